@@ -10,7 +10,6 @@ from contextlib import contextmanager
 import numpy as np
 
 from gapping import Coupling, Pairing, Peierls, pauli
-from gapping.assemble import link_phases
 from gapping.hamiltonian import Hamiltonian
 from gapping.parts import ONSITE, Part
 from voxelize import Shell
@@ -20,7 +19,8 @@ from voxelize.errors import rounded
 WINDOW = 0.5  # the trusted energies, in lattice units: half the bulk gap
 BULK = 0.85  # from here up, states of the bulk and the inner face crowd in
 ON_SURFACE = 0.75  # the least surface weight of a surface state; one spread evenly has about 0.55
-_LEAK = 0.05  # of a level: a leaked mass this large moves it by 0.1%
+_LEAK = 0.05  # of a level: a leaked mass this large moves it by 0.1%, if it acts at second order
+_LEAK_SHIFT = 0.005  # of a level: the shift that is reported where the leak acts at first order
 
 
 class AccuracyWarning(UserWarning):
@@ -60,7 +60,10 @@ def _flux_density(shell: Shell, fields: list[Peierls], near: Array) -> float:
     """The flux through a plaquette, leaving aside the few that a thin solenoid pierces."""
     steps = [(1, 0, 0), (0, 1, 0), (0, 0, 1)]
     ahead = [shell.neighbours(step) for step in steps]
-    phase = [link_phases(shell, step, fields) for step in steps]
+    positions, phase = shell.positions, np.zeros((3, len(shell)))
+    for axis, other in enumerate(ahead):
+        start, end = positions[other >= 0], positions[other[other >= 0]]
+        phase[axis, other >= 0] = sum(field.phase(start, end) for field in fields)
     squares = np.zeros(len(shell))
     for a, b in ((0, 1), (1, 2), (2, 0)):
         whole = (ahead[a] >= 0) & (ahead[b] >= 0) & (ahead[b][ahead[a]] >= 0)
@@ -79,6 +82,13 @@ def has_kramers_pairs(hamiltonian: Hamiltonian) -> bool:
     ]
     symmetric = all(np.allclose(flip @ c.matrix.conj() @ flip, c.matrix) for c in physical)
     return symmetric and (hamiltonian.shell.surface.closed or hamiltonian.superconducting)
+
+
+def is_chiral(hamiltonian: Hamiltonian) -> bool:
+    """Whether all but the inner face anticommutes with the mass τy, as on a bare closed surface."""
+    mass = np.kron(np.eye(hamiltonian.orbitals // 4), pauli("0y"))
+    physical = (c.matrix for c in hamiltonian.couplings if c not in hamiltonian.gap)
+    return all(np.allclose(mass @ matrix, -matrix @ mass) for matrix in physical)
 
 
 def scalar_potential(hamiltonian: Hamiltonian) -> Array:
@@ -118,6 +128,10 @@ def state_checks(hamiltonian: Hamiltonian, energies: Array, means: Array) -> dic
     majorana = hamiltonian.superconducting & (
         np.abs(energies) < 0.05 * _level_scale(hamiltonian.shell)
     )
+    # With that symmetry E² gains the leak's square. Without it, E may gain the leak itself.
+    shift = leak
+    if is_chiral(hamiltonian):
+        shift = np.minimum(leak, leak**2 / np.maximum(np.abs(energies), np.finfo(float).tiny))
     return {
         "surface_weight": weight,
         "on_surface": (weight >= ON_SURFACE / (1 + majorana)) & (kinetic < BULK),
@@ -125,6 +139,7 @@ def state_checks(hamiltonian: Hamiltonian, energies: Array, means: Array) -> dic
         "leak": leak,
         "trusted": kinetic <= WINDOW,
         "kinetic": kinetic,
+        "leak_shift": shift,
     }
 
 
@@ -147,10 +162,15 @@ def state_warnings(checks: dict[str, Array], shell: Shell) -> list[str]:
             f"{shared.sum()} zero mode(s) join a Majorana mode on the surface to its partner on "
             "the inner face. Only the part on the surface is physical."
         )
-    leaks = checks["leak"] / np.maximum(kinetic, _level_scale(shell))
-    if (share := leaks[surface & ~shared].max(initial=0)) > _LEAK:
+    scale = np.maximum(kinetic, _level_scale(shell))
+    leak, shift = (
+        (checks[name] / scale)[surface & ~shared].max(initial=0) for name in ("leak", "leak_shift")
+    )
+    if (excess := max(leak / _LEAK, shift / _LEAK_SHIFT)) > 1:
+        # Half of any added thickness goes to the inside, where the leak falls by about e² a step.
         messages.append(
-            f"The inner face leaks a mass of about {share:.0%} of a level into the surface. "
-            f"A shell {math.ceil(math.log(2 * share / _LEAK))} lattice step(s) thicker would do."
+            f"The inner face leaks a mass of about {leak:.1%} of a level into the surface, which "
+            f"may move it by {shift:.1%}. A shell {math.ceil(math.log(2 * excess)) + 1} lattice "
+            "steps thicker would do."
         )
     return messages

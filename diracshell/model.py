@@ -10,13 +10,14 @@ from typing import Any
 from gapping.assemble import assemble
 from gapping.hamiltonian import Hamiltonian
 from gapping.parts import Part, checked_gap, checked_parts
-from gapping.schemes import Scheme
-from voxelize import InputError, Shell, Surface, check_resolution
+from gapping.schemes import DEFAULT, Scheme
+from voxelize import InputError, Shell, Surface
 from voxelize.arrays import Array
 from voxelize.errors import finite, whole
 from voxelize.errors import positive as above_zero
 
 from . import checks
+from .geometry_checks import shape_warnings
 from .host import Registry, as_list
 from .results.provenance import describe_model, summary_html
 from .results.result import Result, from_observable
@@ -39,7 +40,8 @@ class Model:
         spacing: the lattice constant. By default it follows the surface's area and thin parts.
         gapping: "axial", "lcm", "mdm", a plugin's name, a gapping's function, or a dict of
             "name" and options.
-        scheme: "calibrated", "high-order" or "paper".
+        scheme: "high-order", "calibrated" or "paper". By default the first, but for the
+            conductance between leads the second, which is far cheaper there.
         thickness: of the shell, in lattice steps. By default it grows with the size.
         wall_width: of the mass profile, in lattice steps.
         terms: potentials, fields and pairing, each made by `term`.
@@ -59,7 +61,7 @@ class Model:
         spacing: float | None = None,
         *,
         gapping: Any = "axial",
-        scheme: str | Scheme = "calibrated",
+        scheme: str | Scheme | None = None,
         thickness: float | None = None,
         wall_width: float = 1.0,
         terms: Any = (),
@@ -71,7 +73,10 @@ class Model:
             raise InputError(f"Give units as ds.Units('nm', 'Bi2Se3'), not {units!r}.")
         self.units = units or Units()
         self._registry = Registry(plugins)
-        self._scheme = scheme if isinstance(scheme, Scheme) else Scheme.named(scheme, wall_width)
+        self._scheme_stated = scheme is not None
+        if not isinstance(scheme, Scheme):
+            scheme = Scheme.named(DEFAULT if scheme is None else scheme, wall_width)
+        self._scheme = scheme
         chosen = Term.named(gapping)
         self._gapping = self._registry.find("gappings", chosen.name), chosen.options
         self._terms = [
@@ -93,7 +98,7 @@ class Model:
             lattice.warnings.extend(checks.too_strong(entry.label, own, shell))
             parts += own
         self._lattice = self._assembled(shell, parts)
-        self.warnings = [finding.message for finding in check_resolution(shell).findings]
+        self.warnings = shape_warnings(shell, self._scheme)
         self.warnings += [
             r.capitalize() + "." for r in shell.surface.repairs if r.startswith("sealed")
         ]
@@ -118,6 +123,14 @@ class Model:
         vars(other).pop("hamiltonian", None)
         other._build(shell)
         return other
+
+    def _preferring(self, scheme: str) -> Model:
+        """The same model in another scheme, unless the user has chosen one."""
+        if self._scheme_stated:
+            return self
+        other = copy.copy(self)
+        other._scheme = Scheme.named(scheme, self._scheme.width)
+        return other._on(self.shell)
 
     @property
     def _unit(self) -> float:

@@ -32,11 +32,26 @@ class Request:
     seed: int = 0
 
 
+_HIGHEST = 0.8  # in lattice units: positive levels above this are among the bulk's
+
+
+class TooCoarse(InputError):
+    """A lattice that does not hold as many surface levels as were asked for."""
+
+
+def coarsest(area: float, levels: int) -> float:
+    """The largest spacing that holds so many positive levels, by Weyl's law.
+
+    A lattice with room for fewer than four has too few sites across to be a shell.
+    """
+    return _HIGHEST / math.sqrt(4 * math.pi * max(levels, 4) / area)
+
+
 def check_count(area: float, spacing: float, levels: float, ceiling: float) -> None:
     """Refuse more positive levels than lie under `ceiling`, by Weyl's law N = Area E²/4π."""
     if (reach := math.sqrt(4 * math.pi * levels / area)) * spacing > ceiling:
         trusted = int(area * (checks.WINDOW / spacing) ** 2 / 4 / math.pi)
-        raise InputError(
+        raise TooCoarse(
             f"That is more levels than the lattice can resolve: at a spacing of {spacing:g}, about "
             f"{trusted} positive levels are trustworthy. "
             f"Ask for fewer, or use a spacing of {rounded(checks.WINDOW / reach):g}."
@@ -79,7 +94,7 @@ def find_states(
     )
     wanted = count * (2 if request.positive else 1)
     check_count(
-        shell.surface.area, shell.spacing, wanted / 2 / cones, 0.8 if request.positive else 1.3
+        shell.surface.area, shell.spacing, wanted / 2 / cones, _HIGHEST if request.positive else 1.3
     )
     if abs(request.energy) > 1:
         raise InputError(
@@ -112,7 +127,7 @@ def find_states(
             or np.abs(solution.energies).max() > checks.BULK
             or wanted > 16 * count + 64
         ):
-            raise InputError(
+            raise TooCoarse(
                 f"The lattice holds only {len(chosen)} of the {count} surface levels asked for; "
                 "the other states belong to the bulk or the inner face. Ask for fewer, or use a "
                 "finer spacing."
@@ -152,7 +167,7 @@ def _packaged(
                 f"{zero.sum()} zero mode(s) lie just below zero, within the leak, and are not "
                 "among the positive levels. Model.eigenstates without positive=True gives them."
             )
-    del kept["kinetic"]
+    sizes = {name: unit * kept.pop(name) for name in ("kinetic", "leak_shift")}
     kept |= {"residual": found.residuals[chosen]}
     for name in ("residual", "leak", "kramers_splitting"):
         kept[name] = unit * kept[name]
@@ -161,5 +176,5 @@ def _packaged(
     return Eigenstates(
         unit * energies[chosen], levels, kept, messages,
         fetch=lambda which: found.vectors(chosen[which]), owner=hamiltonian, cut=bool(cut),
-        seed=request.seed,
+        seed=request.seed, sizes=sizes,
     )  # fmt: skip

@@ -41,9 +41,11 @@ class Eigenstates:
         owner: object,
         cut: bool,
         seed: int,
+        sizes: dict[str, Array],
     ) -> None:
         self.energies, self.levels, self.checks, self.warnings = energies, levels, checks, warnings
         self._fetch, self._owner, self._seed = fetch, owner, seed
+        self._sizes = sizes  # for error bars: each kinetic energy, and how far the leak moves it
         self._cut = cut  # a level at the end of the range has more states than are here
 
     def __len__(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,11 +12,12 @@ from voxelize import InputError, Shell
 from voxelize.arrays import Array
 from voxelize.shell import STEPS
 
-from .flatwall import WILSON
+from .bends import correction
 from .hamiltonian import Hamiltonian
 from .matrices import expand, pauli, spin, time_reversed
-from .parts import ONSITE, Coupling, Gap, Pairing, Part, Peierls
-from .schemes import Scheme, rim_mass
+from .parts import Coupling, Gap, Pairing, Part, Peierls
+from .peierls import with_phases
+from .schemes import Scheme
 
 
 def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ()) -> Hamiltonian:
@@ -25,7 +27,7 @@ def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ())
     for pairing in pairings:
         scale = np.maximum(scale, np.where(pairing.amplitude != 0, pairing.scale, 0.0))
     normal = _bhz(shell, scheme, scale) + [part for part in parts if isinstance(part, Coupling)]
-    normal = _with_phases(shell, normal, [part for part in parts if isinstance(part, Peierls)])
+    normal = with_phases(shell, normal, [part for part in parts if isinstance(part, Peierls)])
     face, wall = _inner_face(shell, gap), []
     if not shell.surface.closed:
         if len(gap.copies) > 1 and not pairings:
@@ -33,7 +35,7 @@ def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ())
                 "This gapping joins two copies of the lattice. At the rim of an open sheet that "
                 "acts as a superconductor, not as a hard wall. Use axial or lcm, or add pairing."
             )
-        wall = [Coupling(gap.rim, rim_mass(shell.overhang))]
+        wall = [Coupling(gap.rim, scheme.rim_mass(shell.overhang))]
     if not pairings:
         bulk = [replace(c, matrix=np.kron(np.diag(gap.copies), c.matrix)) for c in normal]
     else:
@@ -54,44 +56,25 @@ def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ())
 
 
 def _bhz(shell: Shell, scheme: Scheme, scale: Array) -> list[Coupling]:
-    """On site (M - 6B) τz; along j, B τz - (i/2) A σj τx. Spin stays in the mesh's frame."""
+    """On site (M - 6 ΣB) τz; along j, B τz - (i/2) A σj τx. Spin stays in the mesh's frame."""
     depth = shell.distances
-    couplings = [Coupling(pauli("0z"), scale * (scheme.mass(depth) - 6 * WILSON))]
-    for step, direction in zip(STEPS, shell.grid.axes, strict=True):
-        for reach in scheme.derivative:
-            offset = tuple(map(int, reach * step))
-            other = shell.neighbours(offset)
-            link_scale = np.maximum(scale, scale[other])
-            velocity = link_scale * scheme.velocity(reach, depth[other] - depth)
-            couplings.append(Coupling(-0.5j * spin(direction) @ pauli("0x"), velocity, offset))
-            if reach == 1:
-                couplings.append(Coupling(pauli("0z"), WILSON * link_scale, offset))
+    wilson = sum(hop.wilson for hop in scheme.stencil)
+    couplings = [Coupling(pauli("0z"), scale * (scheme.mass(depth) - 6 * wilson))]
+    kinetic = -0.5j * spin(shell.grid.axes) @ pauli("0x")
+    for axis, hop in itertools.product(range(3), scheme.stencil):
+        offset = tuple(map(int, hop.reach * STEPS[axis]))
+        other = shell.neighbours(offset)
+        link_scale = np.maximum(scale, scale[other])
+        change = depth[other] - depth
+        velocities = {axis: scheme.velocity(hop, change)}
+        if hop.reach == 1 and scheme.bending is not None:
+            # Across a bend that follows no lattice axis, a link also carries the other two σ.
+            slowing = correction(shell, scheme.bending).slowing[:, axis]
+            less = scheme.slowed(change) * (slowing + slowing[other]).T / 2
+            velocities = {k: velocities.get(k, 0.0) - less[k] for k in range(3)}
+        couplings += [Coupling(kinetic[k], link_scale * v, offset) for k, v in velocities.items()]
+        couplings.append(Coupling(pauli("0z"), hop.wilson * link_scale, offset))
     return couplings
-
-
-def link_phases(shell: Shell, offset: tuple[int, ...], fields: Sequence[Peierls]) -> Array:
-    """(n,) ∫A·dl from each site to the one at `offset`; zero where that is missing."""
-    other, positions = shell.neighbours(offset), shell.positions
-    phase = np.zeros(len(shell))
-    for field in fields:
-        phase[other >= 0] += field.phase(positions[other >= 0], positions[other[other >= 0]])
-    return phase
-
-
-def _with_phases(shell: Shell, couplings: list[Coupling], fields: list[Peierls]) -> list[Coupling]:
-    """p -> p - A: H[i, j] gains exp(-i ∫ A·dl) from i to j."""
-    if not fields:
-        return couplings
-    offsets = {coupling.offset for coupling in couplings} - {ONSITE}
-    phases = {offset: link_phases(shell, offset, fields) for offset in offsets}
-    result = [coupling for coupling in couplings if coupling.offset == ONSITE]
-    for c in couplings:
-        if c.offset != ONSITE:
-            result.append(replace(c, amplitude=c.amplitude * np.cos(phases[c.offset])))
-            result.append(
-                Coupling(-1j * c.matrix, c.amplitude * np.sin(phases[c.offset]), c.offset)
-            )
-    return result
 
 
 def _inner_face(shell: Shell, gap: Gap) -> list[Coupling]:

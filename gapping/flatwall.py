@@ -7,14 +7,15 @@ At zero momentum along a wall with normal n, the bound state is ψ(s) χ, where 
   itself shifted by n_j. The tilt c in A (1 + c Δφ²) makes the velocity 1 on average over all
   normals and directions of motion.
 - Position. On a bent wall, the state moves on the surface at its centroid. The Wilson term also
-  sees χ turn, which acts as a further step of B times that overlap, outward. The shift of the
-  mass profile cancels the sum, and with it the error of first order in the curvature.
+  sees χ turn, which acts as a further step of Σ B reach² times that overlap, outward. The shift
+  of the mass profile cancels the sum, and with it the error of first order in the curvature.
 """
 
 from __future__ import annotations
 
 import functools
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,16 @@ from voxelize.arrays import Array, frame, length, unit
 
 from .matrices import pauli
 
-WILSON = 0.5  # B; M = A = 2B = 1 is the paper's choice, with the largest bulk gap
-Derivative = tuple[tuple[int, float], ...]  # sin k is replaced by the sum of weight · sin(reach k)
+
+class Hop(NamedTuple):
+    """Links of r steps. Along each axis they add A sin(r k) σ τx - 2B (1 - cos(r k)) τz."""
+
+    reach: int  # r
+    velocity: float  # A
+    wilson: float  # B
+
+
+Stencil = tuple[Hop, ...]
 
 
 def normals_and_weights() -> tuple[Array, Array]:
@@ -36,7 +45,7 @@ def normals_and_weights() -> tuple[Array, Array]:
 
 
 def wall(
-    normal: Array, derivative: Derivative, tilt: float, width: float, momentum: float = 0.0
+    normal: Array, stencil: Stencil, tilt: float, width: float, momentum: float = 0.0
 ) -> tuple[float, float]:
     """A wall's mean velocity, and how far outside the zero of the mass its cone effectively lies.
 
@@ -53,10 +62,12 @@ def wall(
 
     def kinetic(along: Array) -> Array:
         k = along + q[:, None] * normal
-        total = np.kron(np.diag(-2 * WILSON * (1 - np.cos(k)).sum(axis=1)), pauli("0z"))
-        for (axis, letter), (reach, weight) in itertools.product(enumerate("xyz"), derivative):
-            strength = weight * (1 + tilt * (reach * normal[axis]) ** 2)
-            total += np.kron(np.diag(strength * np.sin(reach * k[:, axis])), pauli(letter + "x"))
+        total = np.zeros((4 * len(q), 4 * len(q)), complex)
+        for (axis, letter), hop in itertools.product(enumerate("xyz"), stencil):
+            phase = hop.reach * k[:, axis]
+            strength = hop.velocity * (1 + tilt * (hop.reach * normal[axis]) ** 2)
+            total += np.kron(np.diag(strength * np.sin(phase)), pauli(letter + "x"))
+            total -= np.kron(np.diag(2 * hop.wilson * (1 - np.cos(phase))), pauli("0z"))
         return total
 
     mass = local(-np.tanh(depth / width) * np.tanh((period / 2 - np.abs(depth)) / width), "0z")
@@ -74,17 +85,21 @@ def wall(
         -1, 8
     )
     centroid = (np.abs(waves @ states) ** 2).sum(axis=1) @ depth / 2
-    overlaps = (np.abs(states) ** 2).sum(axis=1) @ np.cos(q[:, None] * normal) / 2
-    return float(velocity), centroid + WILSON * overlaps @ (tangents**2).mean(axis=0)
+    spectrum = (np.abs(states) ** 2).sum(axis=1) / 2
+    turning = sum(
+        hop.wilson * hop.reach**2 * spectrum @ np.cos(hop.reach * q[:, None] * normal)
+        for hop in stencil
+    )
+    return float(velocity), centroid + turning @ (tangents**2).mean(axis=0)
 
 
 @functools.cache
-def calibrate(derivative: Derivative, width: float, momentum: float) -> tuple[float, float]:
+def calibrate(stencil: Stencil, width: float, momentum: float) -> tuple[float, float]:
     """The tilt, and the shift that is right at `momentum`, for a wall of this width."""
     normals, weights = normals_and_weights()
 
     def mean(tilt: float, momentum: float = 0.0) -> Array:
-        return np.asarray(weights @ [wall(n, derivative, tilt, width, momentum) for n in normals])
+        return np.asarray(weights @ [wall(n, stencil, tilt, width, momentum) for n in normals])
 
     # The velocity is so nearly linear in the tilt that one secant step leaves about 1e-5.
     slow, fast = mean(0.0)[0], mean(0.15)[0]

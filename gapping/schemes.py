@@ -10,49 +10,81 @@ import numpy as np
 from voxelize.arrays import Array
 from voxelize.errors import InputError, finite, positive, unknown
 
-from .flatwall import Derivative, calibrate
+from .bends import Bending
+from .flatwall import Hop, Stencil, calibrate
 
-_NEAREST: Derivative = ((1, 1.0),)
-SCHEMES: dict[str, Derivative] = {
+DEFAULT = "high-order"
+_NEAREST: Stencil = (Hop(1, 1.0, 0.5),)  # M = A = 2B is the paper's choice, with the largest gap
+SCHEMES: dict[str, Stencil] = {
     "paper": _NEAREST,
     "calibrated": _NEAREST,
-    "high-order": ((1, 4 / 3), (2, -1 / 6)),
+    # The second A cancels the cone's k³. The second B halves the Wilson term's k², and so its pull
+    # on fast states. It also makes the state die away sooner inside, so that less of it reaches
+    # the inner face, or the far side of a thin wall.
+    "high-order": (Hop(1, 4 / 3, 0.5), Hop(2, -1 / 6, -1 / 16)),
 }
-# The Wilson term draws a faster state inward, so the shift is right at one momentum only: a
-# quarter of the trusted window for `calibrated`, half of it for `high-order` and its many levels.
-MOMENTUM = {"calibrated": 0.125, "high-order": 0.25}
+# The Wilson term draws a faster state inward, so the shift is right at one momentum only. This one
+# is a quarter of the trusted window, among the lowest levels of a shape at its default spacing.
+MOMENTUM = {"calibrated": 0.125, "high-order": 0.125}
 # What `calibrate` gives at width 1, kept to spare each run a quarter of a second.
-_UNIT_WIDTH = {"calibrated": (0.16643, 0.29917), "high-order": (0.10711, 0.25355)}
+_UNIT_WIDTH = {"calibrated": (0.16643, 0.29917), "high-order": (0.11891, 0.15837)}
+
+# What `wedge` derives: α and β, the blur at each of these wall widths, and the rim.
+WIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+_STRETCH = {"calibrated": (0.956, 0.4), "high-order": (0.887, 0.418)}
+_BLURS = {
+    "calibrated": (0.856, 0.955, 1.166, 1.545, 2.15, 3.05),
+    "high-order": (0.921, 1.057, 1.291, 1.712, 2.367, 3.331),
+}
+_RIMS = {"calibrated": 1.031, "high-order": 0.952}  # the wall's width moves these by under 0.02
+# In a wall of unit mass a state decays at the rate κ with sinh κ = 1, so it reaches in by 1/2κ.
+_PAPER_RIM = 0.5 + 0.5 / math.asinh(1)
+# The leak falls most slowly on a wall that lies along a lattice plane: by this many e-folds a step.
+_LEAK_RATE = 1.5
+# With the depth for a unit radius, that keeps the leak near 0.1% of the lowest level at any size.
+_LEAK_DEPTH = {"calibrated": 3.8, "high-order": 3.4}
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """The mass profile and the velocity on links. Lengths are in lattice steps."""
+    """The mass profile and the velocity on links. Lengths are in lattice steps.
+
+    Attributes:
+        width, shift: of the mass profile.
+        tilt: how much stronger a link is that runs along the normal.
+        bending: the constants of the correction at bends; None where there is none.
+        rim: how far within the rim of a sheet its wall starts.
+    """
 
     name: str
     width: float
-    tilt: float
-    shift: float
+    tilt: float = 0.0
+    shift: float = 0.0
+    bending: Bending | None = None
+    rim: float = _PAPER_RIM
 
     @classmethod
     def named(cls, name: str, width: float = 1.0, momentum: float | None = None) -> Scheme:
         if not isinstance(name, str) or name not in SCHEMES:
             raise unknown("scheme", name, SCHEMES)
         if name == "paper" and finite("wall width", width) >= 0:
-            return cls(name, width, 0.0, 0.0)
-        if not 0.25 <= finite("wall width", width) <= 8:
+            return cls(name, width)
+        if not WIDTHS[0] <= finite("wall width", width) <= WIDTHS[-1]:
             raise InputError(
                 f"The wall width must be from 0.25 to 8 lattice steps, not {width:g}. Only the "
                 "scheme 'paper' takes a sharp wall, of width 0."
             )
         if width == 1 and momentum is None:
-            return cls(name, width, *_UNIT_WIDTH[name])
-        momentum = MOMENTUM[name] if momentum is None else momentum
-        return cls(name, width, *calibrate(SCHEMES[name], float(width), momentum))
+            tilt, shift = _UNIT_WIDTH[name]
+        else:
+            momentum = MOMENTUM[name] if momentum is None else momentum
+            tilt, shift = calibrate(SCHEMES[name], float(width), momentum)
+        bending = Bending(_at_width(_BLURS[name], width), *_STRETCH[name])
+        return cls(name, width, tilt, shift, bending, _RIMS[name])
 
     @property
-    def derivative(self) -> dict[int, float]:
-        return dict(SCHEMES[self.name])
+    def stencil(self) -> Stencil:
+        return SCHEMES[self.name]
 
     def mass(self, depth: Array) -> Array:
         """M(φ): 1 in the topological insulator, -1 outside."""
@@ -60,31 +92,45 @@ class Scheme:
             return np.where(depth < 1e-4, 1.0, -1.0)
         return -np.tanh((depth + self.shift) / self.width)
 
-    def velocity(self, reach: int, change: Array) -> Array:
-        """A on links of `reach` steps, along which the signed distance changes by `change`."""
-        return self.derivative[reach] * (1 + self.tilt * np.minimum(change**2, reach**2))
+    def velocity(self, hop: Hop, change: Array) -> Array:
+        """A on links along which the signed distance changes by `change`."""
+        return np.asarray(hop.velocity * (1 + self.tilt * np.minimum(change**2, hop.reach**2)))
+
+    def slowed(self, change: Array) -> Array:
+        """What a unit less velocity takes from A on such links, of one step.
+
+        Those links alone act as the scheme `calibrated` does, so they need about its tilt.
+        """
+        tilt = self.tilt * _UNIT_WIDTH["calibrated"][0] / _UNIT_WIDTH[self.name][0]
+        return np.asarray(1 + tilt * np.minimum(change**2, 1))
+
+    def rim_mass(self, overhang: Array) -> Array:
+        """The mass that walls an open sheet: a ramp one step wide, so the lattice does not show."""
+        return np.asarray(np.clip(overhang + self.rim, 0.0, 1.0))
 
     def depths(self, radius: float, thickness: float | None = None) -> tuple[float, float]:
         """The shell's inner and outer depth, for a surface with the area of a sphere of `radius`.
 
-        The inner face leaks a mass of about 0.02 exp(6 - 2 depth) into the cone. By default that
-        is held near 1% of the lowest level, 1/radius, which it then moves by under 1e-4.
+        The inner face leaks a mass into the cone. Beside a rim or another mass, that moves a level
+        by its full size. By default it is held to about 0.1% of the lowest level, 1/radius, or in
+        the scheme `paper` to 1%. Terms have no say, so that models can share a shell.
         """
         broadening = 1.5 * max(0.0, self.width - 1)
         if thickness is None:
-            inner = max(4.5, math.ceil(4 * (2.9 + math.log(2 * radius) / 2)) / 4) + broadening
+            plain = max(4.5, _in_quarters(2.9 + math.log(2 * radius) / 2)) + broadening
             if self.name == "paper":
-                return inner, inner
-            return inner + 0.25, inner - 1  # no cone lives on the outer face
+                return plain, plain
+            deep = _in_quarters(_LEAK_DEPTH[self.name] + math.log(radius) / _LEAK_RATE)
+            return max(4.75, deep) + broadening, plain - 1  # no cone lives on the outer face
         half = positive("thickness", thickness) / 2
         outer = half if self.name == "paper" else min(half, max(3.5 + broadening, half - 0.625))
         return thickness - outer, outer
 
 
-def rim_mass(overhang: Array) -> Array:
-    """The mass that walls an open sheet: a ramp one step wide, so the lattice does not show.
+def _in_quarters(depth: float) -> float:
+    return math.ceil(4 * depth) / 4
 
-    In a wall of unit mass a state decays at the rate κ with sinh κ = 1. It reaches 1/2κ into
-    the wall, which therefore starts that far in.
-    """
-    return np.asarray(np.clip(overhang + 0.5 / math.asinh(1) + 0.5, 0.0, 1.0))
+
+def _at_width(values: tuple[float, ...], width: float) -> float:
+    """A constant between two of the `WIDTHS`, over which it follows a power law."""
+    return float(np.exp(np.interp(math.log(width), np.log(WIDTHS), np.log(values))).round(6))

@@ -65,12 +65,16 @@ class Nearest(_Normalised):
 
     def ray(self, origins: Array, directions: Array) -> Array:
         """How far each ray goes before it meets a face; infinity if it never does."""
+        return self.hit(origins, directions)[0]
+
+    def hit(self, origins: Array, directions: Array) -> tuple[Array, Array]:
+        """That distance, and the face that each ray meets, or -1."""
         start = 1e-5
         directions = np.ascontiguousarray(directions)
         face, reach, _ = self._tree.intersect_ray_first(
             *self._mesh, self._local(origins) + start * directions, directions
         )
-        return np.where(face >= 0, (reach + start) * self._size, np.inf)
+        return np.where(face >= 0, (reach + start) * self._size, np.inf), face
 
 
 def scatter(triangles: Array, count: int) -> tuple[Array, Array]:

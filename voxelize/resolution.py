@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .arrays import Array, area_vectors, length
+from .arrays import Array, area_vectors, dot, length, unit
 from .errors import rounded
 from .queries import scatter
 from .shell import Shell
@@ -20,6 +20,13 @@ _SHEET_CLEARANCE = 10.0  # two sheets' whole shells must stay apart: their sides
 _BEND = 1.5  # steps: a radius of curvature below this is tight
 _THIN_SHARE, _BENT_SHARE = 0.01, 0.10  # of the area; less than this is not reported
 _SAMPLES = 2000
+MOST_CELLS = 25_000  # squared steps: the area up to which a default spacing is refined
+# Two faces that meet at a blunter angle than this form an edge, not a thin wall or a narrow gap.
+_ACUTE = math.radians(42)
+_LEAN = (
+    0.7  # near a corner a wedge opens askew, so it is also probed with this slope along its edge
+)
+WALL, GAP = "thin wall", "narrow gap"
 
 
 @dataclass(frozen=True)
@@ -50,10 +57,21 @@ class _Probes:
         self._nearest = nearest_of(surface)
         self.points, self._normals = scatter(surface.vertices[surface.faces], _SAMPLES)
         self.clearance = _SHEET_CLEARANCE if surface._sheet and not surface.closed else CLEARANCE
-        self.room = {
-            "thin wall": self._nearest.ray(self.points, -self._normals),
-            "narrow gap": self._nearest.ray(self.points, self._normals),
-        }
+        self.room = {WALL: self._room(surface, -1), GAP: self._room(surface, 1)}
+
+    def _room(self, surface: Surface, side: int) -> Array:
+        """The distance to the next face, or within a blunt wedge, as far as that wedge opens."""
+        room, face = self._nearest.hit(self.points, side * self._normals)
+        facing = unit(area_vectors(surface.vertices[surface.faces[face]]))
+        wedge = (face >= 0) & (np.abs(dot(facing, self._normals)) < math.cos(_ACUTE))
+        if wedge.any():
+            middles = self.points[wedge] + side * room[wedge, None] / 2 * self._normals[wedge]
+            opening = side * unit(facing + self._normals)[wedge]
+            edge = unit(np.cross(facing, self._normals))[wedge]
+            for lean in (0, -_LEAN, _LEAN):
+                reach = self._nearest.ray(middles, unit(opening + lean * edge))
+                room[wedge] = np.maximum(room[wedge], reach)
+        return room
 
     def clearing(self, room: Array) -> float:
         """The spacing at which all but a small share of the probes have room enough."""
@@ -77,15 +95,29 @@ class _Probes:
         return Finding(kind, message, rounded(spacing), float(hit.mean()), place)
 
 
+_probed: WeakKeyDictionary[Surface, _Probes] = WeakKeyDictionary()
 _checked: WeakKeyDictionary[Shell, Resolution] = WeakKeyDictionary()  # many models share a shell
 
 
-def choose_spacing(surface: Surface, *, cells: float = 6000, most_cells: float = 25_000) -> float:
+def _probes(surface: Surface) -> _Probes:
+    if surface not in _probed:
+        _probed[surface] = _Probes(surface)
+    return _probed[surface]
+
+
+def rooms(surface: Surface) -> dict[str, Array]:
+    """The free distance behind (`WALL`) and in front of (`GAP`) points all over the surface."""
+    return _probes(surface).room
+
+
+def choose_spacing(
+    surface: Surface, *, cells: float = 6000, most_cells: float = MOST_CELLS
+) -> float:
     """A spacing at which the area is `cells` squared steps, refined for thin walls and gaps.
 
     Refining stops at `most_cells`; `check_resolution` then reports what is left.
     """
-    probes = _Probes(surface)
+    probes = _probes(surface)
     needed = probes.clearing(np.minimum(*probes.room.values()))
     coarsest, finest = (math.sqrt(surface.area / n) for n in (cells, max(cells, most_cells)))
     return float(f"{min(coarsest, max(0.99 * needed, finest)):.3g}")
@@ -100,7 +132,7 @@ def check_resolution(shell: Shell) -> Resolution:
 
 def _resolution(shell: Shell) -> Resolution:
     surface, spacing = shell.surface, shell.spacing
-    probes, findings = _Probes(surface), []
+    probes, findings = _probes(surface), []
     for kind, room in probes.room.items():
         if (hit := room < probes.clearance * spacing).mean() > _THIN_SHARE:
             what = f"is within {probes.clearance:g} lattice steps of another face"

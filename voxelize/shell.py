@@ -37,6 +37,7 @@ class Shell:
         faces: (n,) the nearest face of the surface; -1 if that came from a function.
         overhang: (n,) steps past the rim of a sheet; negative within it, -inf on a solid.
         inner, outer: the depths on the two sides of the surface, in steps.
+        endless: for a piece of an endless prism, as `repeated` makes, the lattice step along it.
     """
 
     surface: Surface
@@ -48,6 +49,8 @@ class Shell:
     overhang: Array
     inner: float
     outer: float
+    _anchors: Array | None = None
+    endless: Array | None = None
     _links: dict[tuple[int, ...], Array] = dataclasses.field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -72,6 +75,36 @@ class Shell:
         feet = self.positions - self.spacing * self.distances[:, None] * self.normals
         feet.flags.writeable = False
         return feet
+
+    @property
+    def anchors(self) -> Array:
+        """(n, 3) where each site reads the mesh: at its foot, or a copy at its original's."""
+        return self.feet if self._anchors is None else self._anchors
+
+    def repeated(self, section: Array, step: Array, layers: Array) -> tuple[Shell, Array]:
+        """The sites `section` of one lattice plane, copied to each of `layers` steps from there.
+
+        Returns that piece of an endless prism, and its sites as (layers, section).
+        """
+        cells = (self.cells[section] + layers[:, None, None] * step).reshape(-1, 3)
+        order = np.argsort(pack(cells))
+        source = np.tile(section, len(layers))[order]
+        piece = dataclasses.replace(
+            self,
+            cells=cells[order].astype(np.int32),
+            distances=self.distances[source],
+            normals=self.normals[source],
+            faces=self.faces[source],
+            overhang=self.overhang[source],
+            _anchors=self.anchors[source],
+            endless=step,
+        )
+        return piece, np.argsort(order).reshape(len(layers), -1)
+
+    @property
+    def across(self) -> Array:
+        """(3, 3) the projector that takes any endless direction out of a lattice vector."""
+        return np.eye(3) - (0 if self.endless is None else np.outer(self.endless, self.endless))
 
     @cached_property
     def _keys(self) -> Array:

@@ -5,18 +5,19 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any
 
-from gapping.schemes import Scheme
+from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, check_resolution, load
 from voxelize.atomic import check_writable
 from voxelize.errors import whole
 from voxelize.surface import StillOpen
 
+from ..geometry_checks import shape_warnings
 from ..shells import default_spacing, shell_for
 from ..solvers.eigen import bytes_per_site
 from .console import Console
 
 
-def _lattice(options: Namespace, shell: Shell) -> dict[str, Any]:
+def _lattice(options: Namespace, shell: Shell, scheme: Scheme) -> dict[str, Any]:
     held = check_resolution(shell)
     if options.save_shell:
         shell.save(options.save_shell)
@@ -27,7 +28,7 @@ def _lattice(options: Namespace, shell: Shell) -> dict[str, Any]:
             0.15 + len(shell) * bytes_per_site(2 * options.levels + 2, 4, real=True) / 1e9, 2
         ),
         "lattice": held,
-        "warnings": [finding.message for finding in held.findings],
+        "warnings": shape_warnings(shell, scheme),
     }
 
 
@@ -37,11 +38,11 @@ def run(options: Namespace, console: Console) -> None:
     whole("number of levels", options.levels)
     surface = load(options.mesh, open=options.open)
     try:
-        scheme = Scheme.named("calibrated")
+        scheme = Scheme.named(DEFAULT)
         shell = shell_for(
             surface, options.spacing, scheme, thickness=options.thickness, levels=options.levels
         )
-        surface, lattice = shell.surface, _lattice(options, shell)
+        surface, lattice = shell.surface, _lattice(options, shell, scheme)
     except InputError as error:
         stated = (options.spacing, options.thickness) != (None, None)
         if options.save_shell or (stated and not isinstance(error, StillOpen)):

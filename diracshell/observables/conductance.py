@@ -13,6 +13,7 @@ from voxelize.arrays import Array
 from voxelize.errors import whole
 
 from .. import progress
+from ..results.result import RECORD
 from ..transport.leads import Cell, aligned, cell_of
 from ..transport.scattering import Device
 from ..transport.terminals import Lead, terminals_of
@@ -87,6 +88,7 @@ def conductance(
         "channels": (("energy", "from_terminal"), channels),
         "unitarity": ("energy", unitarity),
         "warnings": warnings,
+        RECORD: {"scheme": device.model._scheme},
     }
     if densities:
         injected = np.array(maps) / (2 * np.pi * model._unit)
@@ -112,12 +114,11 @@ def bands(model: Model, lead: Any, momenta: Any = None, count: int = 16) -> Outp
         if momenta is None
         else _listed("momenta", momenta)
     )
-    size, count = len(cell.onsite), whole("number of bands", count)
+    size, count = len(cell.gauge), whole("number of bands", count)
     found = []
     for k, momentum in enumerate(momenta):
         progress.report("Bands", k / len(momenta))
-        outward = cell.hopping * np.exp(-1j * momentum * model.spacing * cell.period)
-        energies = np.linalg.eigvalsh(cell.onsite + outward + outward.conj().T)
+        energies = np.linalg.eigvalsh(cell.bloch(momentum * model.spacing))
         found.append(energies[max(0, (size - count) // 2) :][:count] * model._unit)
     return {
         "momentum": ("momentum", momenta, "1/{length}"),

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".nc", ".csv", ".vtk", ".ply", ".html")
 PICTURES = (".png", ".pdf", ".svg")
+RECORD = "@record"  # the key under which an observable corrects the record; no variable's name
 _ENERGY_CHECKS = ("residual", "leak", "kramers_splitting")
 
 
@@ -127,6 +128,9 @@ def from_observable(
     for name, item in output.items():
         if name == "warnings":
             warnings += map(str, item)
+            continue
+        if name == RECORD:
+            record = record | item
             continue
         labelled = isinstance(item, tuple) and len(item) in (2, 3) and _are_names(item[0])
         try:

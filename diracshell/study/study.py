@@ -12,7 +12,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from gapping.schemes import Scheme
+from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Surface, load
 from voxelize.errors import positive, whole
 from voxelize.limits import free_memory
@@ -127,7 +127,7 @@ class Study:
             given["units"] = Units(**units)
         for key in {"spacing", "thickness"} & set(given):
             positive(key, given[key])
-        Scheme.named(given.get("scheme", "calibrated"), given.get("wall_width", 1.0))
+        Scheme.named(given.get("scheme", DEFAULT), given.get("wall_width", 1.0))
         given["gapping"] = self._checked(
             "gappings", Term.named(self._model.get("gapping", "axial")), point
         )
@@ -189,7 +189,7 @@ class Study:
             mesh,
             model.get("spacing"),
             model.get("thickness"),
-            model.get("scheme", "calibrated"),
+            model.get("scheme", DEFAULT),
             model.get("wall_width", 1.0),
             levels,
         )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections import OrderedDict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +16,6 @@ from gapping.parts import Part
 from voxelize import InputError, Shell, build_shell
 from voxelize.arrays import Array, frame, length
 from voxelize.errors import positive
-from voxelize.grid import pack
 from voxelize.topology import components
 
 from ..functions import direction, point
@@ -57,31 +58,53 @@ def aligned(model: Model, leads: list[Lead]) -> Model:
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """A lead's unit cell. The last cell of the device, `interface`, has the same shape."""
+    """A lead's unit cell, as many planes deep as the longest link.
+
+    The last cell of the device, `interface`, has the same shape.
+    """
 
     interface: Array  # sites of the device, in the cell's order
     beyond: Array  # the device's sites that the lead's first cell replaces
-    onsite: Array
-    hopping: Array  # from a cell to the next one out: H[next, this]
-    period: float  # in lattice steps
+    hops: tuple[Any, ...]  # H[r, 0], sparse, from the cell's first plane to the one r further out
+    gauge: Array  # the phases D that each plane has more than the last: H[r + 1, 1] = D H[r, 0] D†
     slant: float  # the mean of |normal · axis| where the plane cuts the surface
+
+    def bloch(self, momentum: float) -> Array:
+        """The Hamiltonian of one plane, at a wave number in lattice units."""
+        shift = self.gauge.conj()[:, None] * np.exp(-1j * momentum)
+        outward: Any = sum(hop.multiply(shift**r) for r, hop in enumerate(self.hops) if r)
+        return np.asarray((self.hops[0] + outward + outward.conj().T).toarray())
+
+    @cached_property
+    def _matrices(self) -> tuple[Array, Array]:
+        """H within the cell, and from it to the next one out, in a gauge where all are alike."""
+        depth, size = len(self.hops) - 1, len(self.gauge)
+        column = np.zeros((2 * depth, size, depth, size), complex)
+        for plane, (r, hop) in itertools.product(range(depth), enumerate(self.hops)):
+            phases = self.gauge**plane
+            block = phases[:, None] * hop.toarray() * phases.conj()
+            column[plane + r, :, plane] = block
+            if plane + r < depth:
+                column[plane, :, plane + r] = block.conj().T
+        onsite, hopping = column.reshape(2, depth * size, depth * size)
+        return onsite, np.tile(self.gauge.conj() ** depth, depth)[:, None] * hopping
 
     def modes(self, energy: float, orbitals: int) -> Any:
         """Kwant's modes. With eight orbitals, those of the electrons come before the holes'."""
-        key = hashlib.sha256(
-            self.onsite.tobytes() + self.hopping.tobytes() + np.float64(energy).tobytes()
-        ).digest()
+        onsite, hopping = self._matrices
+        content = onsite.tobytes() + hopping.tobytes() + np.float64(energy).tobytes()
+        key = hashlib.sha256(content).digest()
         if key not in _modes:
             from scipy.sparse import eye
 
-            size, options = len(self.onsite), {}
+            size, options = len(onsite), {}
             if orbitals == 8:
                 electron = np.arange(size) % 8 < 4
                 options["projectors"] = [
                     eye(size, format="csr")[:, part] for part in (electron, ~electron)
                 ]
             _modes[key] = import_kwant().physics.modes(
-                self.onsite - energy * np.eye(size), self.hopping, **options
+                onsite - energy * np.eye(size), hopping, **options
             )
             while (
                 len(_modes) > 1
@@ -113,31 +136,19 @@ def _section(shell: Shell, lead: Lead, name: str) -> tuple[Array, Array]:
     return np.flatnonzero(cut), step
 
 
-def _extruded(shell: Shell, section: Array, step: Array, layers: Array) -> tuple[Shell, Array]:
-    """The section repeated on those layers, and its sites as (layers, section)."""
-    cells = (shell.cells[section] + layers[:, None, None] * step).reshape(-1, 3).astype(np.int32)
-    order = np.argsort(pack(cells))
-    source = np.tile(section, len(layers))[order]
-    copied = {
-        name: getattr(shell, name)[source] for name in ("distances", "normals", "faces", "overhang")
-    }
-    return replace(shell, cells=cells[order], **copied), np.argsort(order).reshape(len(layers), -1)
-
-
-def _regauged(first: Any, second: Any) -> Array | None:
-    """Phases D with second = D first D†, or None if the two cells differ by more than a gauge."""
+def _gauge(first: Any, second: Any) -> Array:
+    """The phases D with second = D first D†, if two planes differ by a gauge alone."""
     from scipy.sparse.csgraph import breadth_first_order
 
     phases, graph = np.zeros(first.shape[0], complex), abs(first) > 1e-6
-    before, after = first.toarray(), second.toarray()
+    turns = second.multiply(first.conj()).todok()
     while not phases.all():
         order, parents = breadth_first_order(graph, int(np.argmin(np.abs(phases))), directed=False)
         phases[order[0]] = 1
         for node in order[1:]:
-            phases[node] = phases[parents[node]] * np.exp(
-                1j * np.angle(after[node, parents[node]] / before[node, parents[node]])
-            )
-    return phases if np.abs(phases[:, None] * before * phases.conj() - after).max() < 1e-7 else None
+            parent = parents[node]
+            phases[node] = phases[parent] * np.exp(1j * np.angle(turns[node, parent]))
+    return phases
 
 
 def cell_of(model: Model, lead: Lead, name: str) -> Cell:
@@ -145,24 +156,27 @@ def cell_of(model: Model, lead: Lead, name: str) -> Cell:
     shell, orbitals = model.shell, model.orbitals
     reach = max(abs(step) for coupling in model._lattice.couplings for step in coupling.offset)
     section, step = _section(shell, lead, name)
-    piece, sites = _extruded(shell, section, step, np.arange(-reach, 2 * reach + 2))
-    rows = (orbitals * sites[1:-1].reshape(3, -1, 1) + np.arange(orbitals)).reshape(3, -1)
+    # The first and the last plane lack a neighbour, so they are not read.
+    piece, sites = shell.repeated(section, step, np.arange(-reach, 4))
+    rows = (orbitals * sites[1:-1, :, None] + np.arange(orbitals)).reshape(reach + 2, -1)
     normal: list[Part] = [Pairing(0.0)] if model._lattice.superconducting else []
 
-    def blocks(parts: list[Part]) -> tuple[Array, Array] | None:
+    def blocks(parts: list[Part]) -> tuple[tuple[Any, ...], Array] | None:
+        """H[plane + r, plane] for each reach r and the gauge, if the next plane is the same."""
         matrix = model._assembled(piece, normal + parts).sparse()
-        first, second = (matrix[cell][:, cell] for cell in rows[:2])
-        phases = _regauged(first, second)
-        if phases is None:
-            return None
-        hopping, following = (matrix[rows[k + 1]][:, rows[k]].toarray() for k in (0, 1))
-        if np.abs(phases[:, None] * hopping * phases.conj() - following).max() > 1e-7:
-            return None
-        return first.toarray(), phases.conj()[:, None] * hopping
+        first, second = (
+            tuple(matrix[rows[plane + r]][:, rows[plane]] for r in range(reach + 1))
+            for plane in (0, 1)
+        )
+        phases = _gauge(first[0], second[0])
+        for here, there in zip(first, second, strict=True):
+            if abs(here.multiply(phases[:, None]).multiply(phases.conj()) - there).max() > 1e-7:
+                return None
+        return first, phases
 
     kept: list[Part] = []
     for (entry, _), parts in zip(
-        model._terms, model._parts(Lattice(piece, model.units, _whole=False)), strict=True
+        model._terms, model._parts(Lattice(piece, model.units)), strict=True
     ):
         own: list[Part] = [part for part in parts if not isinstance(part, Pairing)]
         if blocks(own) is not None:
@@ -184,9 +198,7 @@ def cell_of(model: Model, lead: Lead, name: str) -> Cell:
     )
     near = section[np.abs(shell.distances[section]) < 1]
     slant = float(np.abs(shell.normals[near] @ (step @ shell.grid.axes)).mean())
-    return Cell(
-        interface, _with_neighbours(shell, ahead[ahead >= 0], step), *matrices, reach, slant
-    )
+    return Cell(interface, _with_neighbours(shell, ahead[ahead >= 0], step), *matrices, slant)
 
 
 def _with_neighbours(shell: Shell, sites: Array, step: Array) -> Array:

@@ -53,9 +53,8 @@ class _Metal:
 def _metal(model: Model, contact: Contact) -> _Metal:
     shell, scheme = model.shell, model._scheme
     depth = shell.distances + scheme.shift
-    sites = np.flatnonzero(
-        Lattice(shell, model.units).cover(contact.region) & (depth > -0.7) & (depth <= 0.3)
-    )
+    covered = Lattice(shell, model.units).share(contact.region)
+    sites = np.flatnonzero((covered > 0) & (depth > -0.7) & (depth <= 0.3))
     if not len(sites):
         raise InputError("A contact's region is too small for the lattice. Widen it.")
     strength = (
@@ -65,7 +64,7 @@ def _metal(model: Model, contact: Contact) -> _Metal:
         0.9 if scheme.width == 0 else np.tanh(0.5 / scheme.width)
     )  # of a state, in that one layer
     spinors = np.linalg.eigh(spin(shell.normals[sites]) @ pauli("0y"))[1][:, :, :2]
-    return _Metal(sites, spinors * np.sqrt(strength / share / 2))
+    return _Metal(sites, spinors * np.sqrt(covered[sites, None, None] * strength / share / 2))
 
 
 def _solver() -> Any:
@@ -109,7 +108,9 @@ class Device:
             raise InputError(
                 "This gapping would count each channel twice. Use axial or lcm for transport."
             )
-        self.model = model = aligned(model, [t for t in terminals if isinstance(t, Lead)])
+        leads = [terminal for terminal in terminals if isinstance(terminal, Lead)]
+        # Links of two steps make the modes of a lead some 60 times dearer.
+        self.model = model = aligned(model._preferring("calibrated") if leads else model, leads)
         self.terminals: list[Cell | _Metal] = [
             cell_of(model, t, f"Lead {k}") if isinstance(t, Lead) else _metal(model, t)
             for k, t in enumerate(terminals)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import trimesh
+from mapbox_earcut import triangulate_float64
 from scipy.spatial.transform import Rotation
 
 ROOT = Path(__file__).parents[2]
@@ -14,6 +15,20 @@ SCANS = {
     "spot.obj": [1.195, 1.786, 2.380, 2.726, 3.270, 3.439],
     "torus.STL": [1.260, 1.641, 1.919, 2.758, 2.906, 3.606],
 }
+# The same of three polyhedra, good to 0.02%. They solve Dψ = E ρ ψ on the unit sphere, where ρ is
+# the factor of the conformal map to the polyhedron: Π |x - v|^(-defect/2π) over its corners v.
+POLYHEDRA = {
+    "cube": (trimesh.creation.box((1, 1, 1)), [1.0066, 2.0098, 2.0098, 2.9071, 3.0612, 3.0612]),
+    "hexagonal prism": (
+        trimesh.creation.cylinder(1, 4, sections=6),
+        [1.0641, 1.7066, 2.4923, 2.5515, 2.9840, 3.3175],
+    ),
+    "tetrahedron": (
+        trimesh.convex.convex_hull([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]),
+        [1.0377, 2.0280, 2.0280, 2.7999, 3.1722, 3.1722],
+    ),
+}
+TURNS = (None, 1, 2)  # seeds for `moved`: along the lattice, and two turns at random
 
 
 def ball(radius, centre=(0, 0, 0), subdivisions=4):
@@ -33,13 +48,21 @@ def joined(*meshes):
 
 
 def rotation(seed):
-    return Rotation.random(random_state=seed).as_matrix()
+    return np.eye(3) if seed is None else Rotation.random(random_state=seed).as_matrix()
+
+
+def _shift(seed):
+    return np.zeros(3) if seed is None else np.random.default_rng(seed).uniform(-30, 30, 3)
 
 
 def moved(mesh, seed, scale=1.0):
     """Rotated, shifted and scaled, as (vertices, faces)."""
-    shift = np.random.default_rng(seed).uniform(-30, 30, 3)
-    return scale * (mesh.vertices @ rotation(seed).T + shift), np.array(mesh.faces)
+    return scale * (mesh.vertices @ rotation(seed).T + _shift(seed)), np.array(mesh.faces)
+
+
+def lead_along(seed):
+    """The lead that ran along z from the origin, before a mesh was `moved`."""
+    return {"point": _shift(seed), "normal": rotation(seed)[:, 2]}
 
 
 def blob(seed, radius):
@@ -47,6 +70,28 @@ def blob(seed, radius):
     mesh, random = ball(1), np.random.default_rng(seed)
     waves = np.cos(mesh.vertices @ random.normal(size=(3, 4)) * 1.3 + random.uniform(0, 6, 4))
     return trimesh.Trimesh(mesh.vertices * radius * (1 + 0.09 * waves.sum(1))[:, None], mesh.faces)
+
+
+def prism(outline, height):
+    """Over a counterclockwise outline, from -height/2 to height/2."""
+    outline = np.asarray(outline, float)
+    cap = triangulate_float64(outline, np.array([len(outline)], np.uint32)).reshape(-1, 3)
+    mesh = trimesh.creation.extrude_triangulation(outline, cap.astype(int), height)
+    return mesh.apply_translation((0, 0, -height / 2))
+
+
+def folded_disk(radius, degrees, crease=0.0):
+    """An open disk, folded along the chord x = crease · radius. To the cone it is still flat."""
+    start = np.arccos(crease)
+    angles = np.r_[
+        np.linspace(-start, start, 180, endpoint=False),
+        np.linspace(start, 2 * np.pi - start, 240, endpoint=False),
+    ]
+    x, y = np.r_[np.cos(angles) - crease, 0], np.r_[np.sin(angles), 0]
+    across = np.where(x > 1e-12, x * np.exp(1j * np.radians(degrees)), x)
+    rim = np.arange(len(angles))
+    faces = np.column_stack([rim, np.roll(rim, -1), np.full(len(rim), len(rim))])
+    return trimesh.Trimesh(radius * np.column_stack([across.real, y, across.imag]), faces)
 
 
 # A prism over a U: concave whichever corner a fan starts from. Area 34, volume 10.

@@ -1,0 +1,104 @@
+"""The length that the lattice's cone loses where a surface bends, and how it is given back.
+
+To a Dirac cone an edge is flat. But the lattice's state is about a step wide, so it cuts the corner
+and sees a surface that is blurred. Where the mesh's unit normals, averaged over that blur, add up
+to a vector of length 1 - u, the blurred surface has lost about the share u of the area. That holds
+alike for a convex or concave edge, a fillet, a step and roughness, and asks nothing of how the
+faces are joined.
+
+To cross a longer way is to cross the same way more slowly. So the velocity is lowered around each
+bend, in the plane across it and not along it:
+
+    velocity = 1 - s/(1 + s) (1 - W),    s = <α u + β u²/(1 - u)>,    W = adj <nn> / tr adj <nn>
+
+Here < > is an average over twice the blur, which spreads the delay to the flanks that the state
+does visit. On a straight edge along t, W = tt. `wedge` derives the blur, α and β.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from voxelize import Shell
+from voxelize.arrays import Array, length
+from voxelize.averages import Average, quadrature
+
+FLANKS = 2.0  # the width over which the delay is spread, in blurs
+# A wall of no thickness has u = 1, and no finite stretch. It is reported as a thin wall instead.
+_LEAST_ALIGNMENT = 0.3
+_SAMPLING = 0.4  # of the blur: the distance between the points that stand for the mesh
+_FLAT = 1e-12  # a smaller u, or a smaller spread of the normals, is rounding
+_UPPER = np.triu_indices(3)
+
+
+class Bending(NamedTuple):
+    """A scheme's constants: the blur in lattice steps, α and β."""
+
+    blur: float
+    linear: float
+    quadratic: float
+
+    def stretch(self, alignment: Array) -> Array:
+        """s before its average, where the blurred normal has the length `alignment`."""
+        lost = np.where(1 - alignment > _FLAT, 1 - alignment, 0.0)
+        kept = np.maximum(alignment, _LEAST_ALIGNMENT)
+        return np.asarray(self.linear * lost + self.quadratic * lost**2 / kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """What the bends of a surface ask of its shell."""
+
+    slowing: Array  # (n, 3, 3) on each site: 1 - velocity, along the lattice's axes
+    restored: float  # the share of the mesh's area that this gives back
+
+
+_made: WeakKeyDictionary[Shell, dict[Bending, Correction]] = WeakKeyDictionary()
+
+
+def correction(shell: Shell, bending: Bending) -> Correction:
+    """The correction of a shell. Many models share one, so it is worked out once."""
+    known = _made.setdefault(shell, {})
+    if bending not in known:
+        known[bending] = _correction(shell, bending)
+    return known[bending]
+
+
+def _correction(shell: Shell, bending: Bending) -> Correction:
+    surface = shell.surface
+    blur = bending.blur * shell.spacing
+    points, areas, normals = quadrature(surface.vertices[surface.faces], _SAMPLING * blur)
+    normals = normals @ shell.grid.axes.T
+
+    mean_normal = Average(replace(shell.grid, spacing=blur), points, areas, normals)
+    stretch = bending.stretch(length(mean_normal(points)))
+
+    products = normals[:, _UPPER[0]] * normals[:, _UPPER[1]]
+    flanks = replace(shell.grid, spacing=FLANKS * blur)
+    spread = Average(flanks, points, areas, np.column_stack([stretch, products]))(shell.anchors)
+    delay = spread[:, 0] / (1 + spread[:, 0])
+    slowing = delay[:, None, None] * (np.eye(3) - _along(spread[:, 1:]))
+    slowing = (
+        shell.across @ slowing @ shell.across
+    )  # a lead is straight, whatever lies near its cut
+    slowing[np.abs(slowing) < _FLAT] = 0.0
+    restored = areas @ (stretch / (1 + stretch)) / areas.sum()
+    return Correction(slowing, float(restored))
+
+
+def _along(products: Array) -> Array:
+    """W (n, 3, 3), from the upper triangles (n, 6) of <nn>.
+
+    Its trace is 1, and it leans to the direction along which the normal turns least.
+    """
+    moments = np.empty((len(products), 3, 3))
+    moments[:, _UPPER[0], _UPPER[1]] = products
+    moments[:, _UPPER[1], _UPPER[0]] = products
+    adjugate = np.cross(np.roll(moments, -1, axis=1), np.roll(moments, -2, axis=1))
+    trace = np.trace(adjugate, axis1=1, axis2=2)[:, None, None]
+    # Between two parallel faces no direction stands out.
+    return np.where(trace > _FLAT, adjugate / np.maximum(trace, _FLAT), np.eye(3) / 3)

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import trimesh
+from shapes import folded_disk, moved, rotation
+
+from gapping import wedge
+from gapping.bends import Bending, correction
+from gapping.schemes import MOMENTUM, Scheme
+from voxelize import build_shell, load
+
+BENDING = Scheme.named("high-order").bending
+
+
+def test_a_flat_sheet_needs_no_correction():
+    shell = build_shell(load(moved(folded_disk(12, 0), 1), open="edge"), 1.0)
+    assert not correction(shell, BENDING).slowing.any()
+
+
+def test_a_cylinder_is_slowed_around_it_and_not_along_it():
+    """On a radius R, the blurred normal is short by blur²/2R²."""
+    mesh, axis = trimesh.creation.cylinder(12, 50, sections=128), rotation(2)[:, 2]
+    shell = build_shell((mesh.vertices @ rotation(2).T, mesh.faces), 1.0, inner=1, outer=1)
+    slowing = correction(shell, BENDING).slowing[np.abs(shell.feet @ axis) < 5]
+    expected = BENDING.linear * BENDING.blur**2 / 2 / 144
+    across = np.broadcast_to(np.eye(3) - np.outer(axis, axis), slowing.shape)
+    np.testing.assert_allclose(slowing, expected * across, atol=0.05 * expected)
+
+
+def test_correction_does_not_depend_on_how_the_faces_are_cut():
+    box = trimesh.creation.box((14, 16, 18))
+    whole, cut = (
+        correction(build_shell(mesh, 1.0, inner=1, outer=1), BENDING).restored
+        for mesh in (box, box.subdivide().subdivide().subdivide())
+    )
+    assert whole == pytest.approx(cut, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MOMENTUM)
+def test_stored_constants_solve_the_model_problems(name):
+    scheme = Scheme.named(name)
+    prisms = wedge.Prisms(scheme)
+    assert np.abs(prisms.losses(scheme.bending)).max() < 0.08
+    assert np.ptp(prisms.losses(Bending(1, 0, 0))) > 7
+    assert wedge.rim_excess(scheme) == pytest.approx(0, abs=0.005)
