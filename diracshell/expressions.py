@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,10 +25,30 @@ _OPERATORS: dict[type, Any] = {
     ast.Pow: np.power, ast.Mod: np.mod, ast.USub: np.negative, ast.UAdd: np.positive,
     ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
     ast.Eq: np.equal, ast.NotEq: np.not_equal, ast.Not: np.logical_not, ast.Invert: np.logical_not,
-    ast.And: np.logical_and, ast.BitAnd: np.logical_and, ast.Or: np.logical_or,
-    ast.BitOr: np.logical_or,
+    ast.And: np.logical_and, ast.Or: np.logical_or,
 }  # fmt: skip
 RESERVED = POSITION | set(_CONSTANTS) | set(_FUNCTIONS)
+
+
+def _names(node: ast.AST) -> set[str]:
+    return {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+
+
+class _Negations(ast.NodeTransformer):
+    """Reads `~z > 0` as `not z > 0`, where Python would compare `~z` with 0."""
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        holder: ast.Compare | ast.BinOp = node
+        while isinstance(holder.left, ast.BinOp):
+            holder = holder.left
+        match holder.left:
+            case ast.UnaryOp(op=ast.Invert(), operand=operand):
+                condition = isinstance(operand, ast.Compare | ast.BoolOp)
+                if not condition and _names(operand) & POSITION:
+                    holder.left = operand
+                    return ast.UnaryOp(ast.Not(), node)
+        return node
 
 
 @dataclass(frozen=True)
@@ -41,13 +62,15 @@ class Expression:
         try:
             if len(self.text) > 2000:
                 raise SyntaxError("it is over 2000 characters long")
-            return ast.parse(self.text.strip(), mode="eval").body
+            # To Python, & and | bind more tightly than < and >. To a user they are "and" and "or".
+            text = re.sub(r"\|\|?", " or ", re.sub("&&?", " and ", self.text))
+            return _Negations().visit(ast.parse(text.strip(), mode="eval")).body
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise InputError(f"Cannot read the formula {self.text[:80]!r}: {error}.") from None
 
     @property
     def names(self) -> set[str]:
-        return {node.id for node in ast.walk(self._tree()) if isinstance(node, ast.Name)}
+        return _names(self._tree())
 
     def __call__(self, points: Array) -> Any:
         """The value at points (n, 3). A list of formulas gives (n, len(list))."""
@@ -84,7 +107,8 @@ class Expression:
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](*of(operand))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](*of(left, right))
+                first, second = of(left, right)
+                return _OPERATORS[type(op)](first * 1.0, second)  # to NumPy, True + True is True
             case ast.BoolOp(op=op, values=operands):
                 return functools.reduce(_OPERATORS[type(op)], of(*operands))
             case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):

@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from voxelize import InputError, Shell, Surface, load
+from voxelize import InputError, Surface, load
 from voxelize.arrays import Array, length
 from voxelize.errors import finite, positive, unknown
 
 from .expressions import Expression
+from .footprints import Places, Test
 from .functions import direction, evaluate, point
 
 __all__ = ["Region", "ball", "box", "cylinder", "group", "half_space", "inside", "where"]
@@ -26,14 +27,15 @@ __all__ = ["Region", "ball", "box", "cylinder", "group", "half_space", "inside",
 
 @dataclass(frozen=True, repr=False)
 class Region:
-    """A test of the surface point that each site stands over. Make one with the functions here."""
+    """A test of the points of a surface. Make one with the functions here."""
 
-    _test: Callable[[Shell], Array]
+    _test: Test
     _text: str
 
     def _joined(self, other: Any, join: Callable[[Array, Array], Array], sign: str) -> Region:
         return Region(
-            lambda shell: join(self._test(shell), _mask(other, shell)), f"({self} {sign} {other!r})"
+            lambda at: join(self._test(at), test_of(other, at.surface)(at)),
+            f"({self} {sign} {other!r})",
         )
 
     def __and__(self, other: Any) -> Region:
@@ -43,7 +45,7 @@ class Region:
         return self._joined(other, operator.or_, "|")
 
     def __invert__(self) -> Region:
-        return Region(lambda shell: ~self._test(shell), f"~{self}")
+        return Region(lambda at: ~self._test(at), f"~{self}")
 
     def __repr__(self) -> str:
         return self._text
@@ -53,7 +55,7 @@ def ball(centre: Any, radius: float) -> Region:
     """Within `radius` of a point."""
     middle, radius = point("centre", centre), positive("radius", radius)
     return Region(
-        lambda shell: length(shell.feet - middle) <= radius, f"ball({middle.tolist()}, {radius})"
+        lambda at: length(at.points - middle) <= radius, f"ball({middle.tolist()}, {radius})"
     )
 
 
@@ -61,7 +63,7 @@ def box(lower: Any, upper: Any) -> Region:
     """Between two corners."""
     low, high = point("lower", lower), point("upper", upper)
     return Region(
-        lambda shell: np.asarray(((shell.feet >= low) & (shell.feet <= high)).all(axis=1)),
+        lambda at: np.asarray(((at.points >= low) & (at.points <= high)).all(axis=1)),
         f"box({low.tolist()}, {high.tolist()})",
     )
 
@@ -74,7 +76,7 @@ def cylinder(centre: Any, axis: Any, radius: float) -> Region:
         positive("radius", radius),
     )
     return Region(
-        lambda shell: length(np.cross(shell.feet - middle, along)) <= radius,
+        lambda at: length(np.cross(at.points - middle, along)) <= radius,
         f"cylinder({middle.tolist()}, {along.tolist()}, {radius})",
     )
 
@@ -82,17 +84,15 @@ def cylinder(centre: Any, axis: Any, radius: float) -> Region:
 def half_space(normal: Any, offset: float = 0.0) -> Region:
     """Where the position along the unit `normal` is over `offset`."""
     along, offset = direction("normal", normal), finite("offset", offset)
-    return Region(
-        lambda shell: shell.feet @ along > offset, f"half_space({along.tolist()}, {offset})"
-    )
+    return Region(lambda at: at.points @ along > offset, f"half_space({along.tolist()}, {offset})")
 
 
 def where(condition: Any) -> Region:
     """Where a function of position, or a formula such as "z > 0", is true."""
 
-    def test(shell: Shell) -> Array:
-        values = evaluate(condition, shell.feet)
-        if not np.isin(values, (0, 1)).all():
+    def test(at: Places) -> Array:
+        values = evaluate(condition, at.points)
+        if (values != np.abs(np.round(values))).any():  # a sum of conditions means "or"
             raise InputError("A region must give true or false. Compare its value, as in 'z > 0'.")
         return values != 0
 
@@ -105,17 +105,17 @@ def inside(mesh: Any) -> Region:
     if not solid.closed:
         raise InputError(f"The region {solid.name} is open. Close it with load(..., open='fill').")
     return Region(
-        lambda shell: solid.distance(shell.feet) <= 0, f"inside({solid.name}, {solid.sha256[:16]})"
+        lambda at: solid.distance(at.points) <= 0, f"inside({solid.name}, {solid.sha256[:16]})"
     )
 
 
 def group(name: str) -> Region:
     """The faces that the mesh's file names so: an OBJ's `g`, `o` or `usemtl`, or a scene's part."""
 
-    def test(shell: Shell) -> Array:
-        if name not in shell.surface.groups:
-            raise unknown(f"group of {shell.surface.name}:", name, shell.surface.groups)
-        return np.isin(shell.faces, shell.surface.groups[name])
+    def test(at: Places) -> Array:
+        if name not in at.surface.groups:
+            raise unknown(f"group of {at.surface.name}:", name, at.surface.groups)
+        return np.isin(at.faces, at.surface.groups[name])
 
     return Region(test, f"group({name!r})")
 
@@ -138,16 +138,16 @@ def _from_table(table: Mapping[str, Any]) -> Region:
         raise InputError(f"The region {name!r} needs: {', '.join(names)}.") from None
 
 
-def _mask(region: Any, shell: Shell) -> Array:
-    """(n,) which of the shell's sites stand over the region."""
+def test_of(region: Any, surface: Surface) -> Test:
+    """The test of a region, in any of the forms that a user may give it."""
     if isinstance(region, Mapping):
         region = _from_table(region)
     elif isinstance(region, Surface):
         region = inside(region)
-    elif isinstance(region, str) and (region in shell.surface.groups or region.isidentifier()):
+    elif isinstance(region, str) and (region in surface.groups or region.isidentifier()):
         region = group(region)
     elif isinstance(region, str | Expression) or callable(region):
         region = where(region)
     elif not isinstance(region, Region):
         raise InputError(f"{region!r} is no region. See diracshell.regions for the choices.")
-    return region._test(shell)
+    return region._test

@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from ..model import Model
 
 
-def _random_panel(operator: Operator, seed: int, draw: int, sites: Array) -> Array:
-    """Random signs, or phases, on the electron orbitals of `sites`, so that <v v†> = 1 there."""
+def _random_panel(operator: Operator, seed: int, draw: int, shares: Array) -> Array:
+    """Random signs, or phases, on the electron orbitals, so that <v v†> is each site's share."""
     panel = operator.noise(np.float32, [seed, draw])
     np.copysign(np.float32(1 if operator.real else math.sqrt(0.5)), panel[:-1], out=panel[:-1])
-    panel[:-1][~sites] = 0
+    panel[:-1] *= np.sqrt(shares, dtype=np.float32)[:, None, None]
     panel[:, 4 * operator.rows // operator.orbitals :] = 0
     return panel
 
@@ -75,15 +75,13 @@ def dos(
         )
     elif resolution is not None:
         raise InputError("Give either a resolution or a number of moments, not both.")
-    sites, draws = (
-        Lattice(model.shell, model.units).cover(region),
-        math.ceil(vectors / operator.lanes),
-    )
+    shares = Lattice(model.shell, model.units).share(region)
+    draws = math.ceil(vectors / operator.lanes)
     samples = []
     for start in range(0, draws, thread_count()):
         progress.report("Chebyshev moments", start / draws)
         panels = [
-            _random_panel(operator, seed, k, sites)
+            _random_panel(operator, seed, k, shares)
             for k in range(start, min(draws, start + thread_count()))
         ]
         mu = expansion.moments(operator, panels, norm, whole("number of moments", moments, 2))

@@ -54,4 +54,4 @@ def disorder(
             f"it. A spacing of {rounded(length):g} would do."
         )
     values = random_field(lattice.shell.feet / length, whole("seed", seed, 0))
-    return Coupling(pauli("00"), finite("strength", strength) * values * lattice.cover(region))
+    return Coupling(pauli("00"), finite("strength", strength) * values * lattice.share(region))

@@ -11,17 +11,18 @@ from voxelize.arrays import Array, dot, frame
 from voxelize.errors import positive, whole
 
 from ..functions import direction, point
+from .placement import line_misses
 from .term import Lattice
 
 
 def potential(lattice: Lattice, value: Any, region: Any = None) -> Coupling:
     """A scalar potential V, or on a region a gate."""
-    return Coupling(pauli("00"), lattice.evaluate(value) * lattice.cover(region))
+    return Coupling(pauli("00"), lattice.evaluate(value) * lattice.share(region))
 
 
 def chemical_potential(lattice: Lattice, value: Any, region: Any = None) -> Coupling:
     """The chemical potential μ: a potential of -μ."""
-    return Coupling(pauli("00"), -lattice.evaluate(value) * lattice.cover(region))
+    return Coupling(pauli("00"), -lattice.evaluate(value) * lattice.share(region))
 
 
 def surface_spin(vectors: Array, normals: Array) -> Array:
@@ -36,13 +37,13 @@ def surface_spin(vectors: Array, normals: Array) -> Array:
 
 def zeeman(lattice: Lattice, field: Any, region: Any = None) -> Coupling:
     """An exchange or Zeeman field b·S, with the vector b given as an energy."""
-    values = lattice.evaluate(field, vector=True) * lattice.cover(region)[:, None]
+    values = lattice.evaluate(field, vector=True) * lattice.share(region)[:, None]
     return Coupling(surface_spin(values, lattice.shell.normals))
 
 
 def mass(lattice: Lattice, value: Any, region: Any = None) -> Coupling:
     """A Dirac mass m n·S, which opens a gap of 2m."""
-    return Coupling(-pauli("0y"), lattice.evaluate(value) * lattice.cover(region))
+    return Coupling(-pauli("0y"), lattice.evaluate(value) * lattice.share(region))
 
 
 def pairing(
@@ -59,8 +60,13 @@ def pairing(
 
     A hard wall needs the paper's stiff values: Δ = 100 ħv/spacing with scale = 10.
     """
-    first, second, _ = frame(direction("axis", axis))
-    offsets = lattice.shell.feet - point("centre", centre)
+    first, second, along = frame(direction("axis", axis))
+    middle = point("centre", centre)
+    offsets = lattice.shell.feet - middle
     turns = whole("winding's size", abs(winding), 0) * np.sign(winding)
+    if turns:
+        lattice.warnings.extend(line_misses("vortex line", lattice.shell.surface, middle, along))
     angle = lattice.evaluate(phase) + turns * np.arctan2(offsets @ second, offsets @ first)
-    return Pairing(lattice.evaluate(value) * lattice.cover(region), angle, positive("scale", scale))
+    # A small share of a hard wall is still a hard wall, so there a site is whole or absent.
+    covered = lattice.share(region) if positive("scale", scale) == 1 else lattice.cover(region)
+    return Pairing(lattice.evaluate(value) * covered, angle, scale)

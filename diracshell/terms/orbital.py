@@ -11,6 +11,7 @@ from voxelize.arrays import Array, dot, frame, length, unit
 from voxelize.errors import InputError, finite
 
 from ..functions import direction, evaluate, point
+from .placement import line_misses, monopole_misses
 from .term import Lattice
 
 # A direction that no lattice link is likely to cross exactly.
@@ -28,8 +29,11 @@ def flux_line(
     lattice: Lattice, flux: float, centre: Any = (0, 0, 0), axis: Any = (0, 0, 1)
 ) -> Peierls:
     """A thin solenoid through `centre` along `axis`, which carries `flux` quanta."""
-    flux, plane = finite("flux", flux), frame(direction("axis", axis))[:2]
-    middle = point("centre", centre) + 1e-7 * lattice.shell.spacing * _SKEW
+    along, middle = direction("axis", axis), point("centre", centre)
+    if flux := finite("flux", flux):
+        lattice.warnings.extend(line_misses("flux line", lattice.shell.surface, middle, along))
+    plane = frame(along)[:2]
+    middle = middle + 1e-7 * lattice.shell.spacing * _SKEW
 
     def phase(start: Array, end: Array) -> Array:
         before, after = ((points - middle) @ plane.T @ [1, 1j] for points in (start, end))
@@ -47,6 +51,8 @@ def monopole(lattice: Lattice, charge: int, centre: Any = (0, 0, 0)) -> Peierls:
         lattice.warnings.append(
             "The monopole is within 3 lattice steps of the surface. Move it away."
         )
+    if charge:
+        lattice.warnings.extend(monopole_misses(lattice.shell.surface, point("centre", centre)))
 
     def phase(start: Array, end: Array) -> Array:
         """Half the charge times the solid angle between the link and a fixed direction."""

@@ -11,8 +11,9 @@ import numpy as np
 from voxelize import InputError, Shell
 from voxelize.arrays import Array
 
+from ..footprints import at_feet, shares
 from ..functions import evaluate
-from ..regions import _mask
+from ..regions import test_of
 from ..units import Units
 
 
@@ -55,18 +56,30 @@ class Lattice:
     shell: Shell
     units: Units
     warnings: list[str] = field(default_factory=list)
-    _whole: bool = True  # False on a lead's cell, which a region may well miss
 
     def evaluate(self, value: Any, *, vector: bool = False) -> Array:
         """A constant, formula or function at the surface point under each site: (n,) or (n, 3)."""
         return evaluate(value, self.shell.feet, vector=vector)
 
+    def share(self, region: Any) -> Array:
+        """(n,) how much of each site stands over the region, from 0 to 1. None means everywhere.
+
+        A term that is multiplied by this moves smoothly with the region's border.
+        """
+        if region is None:
+            return np.ones(len(self.shell))
+        test = test_of(region, self.shell.surface)
+        return self._not_empty(region, shares(test, self.shell))
+
     def cover(self, region: Any) -> Array:
-        """(n,) which sites stand over the region. None means all of them."""
+        """(n,) whether the centre of each site stands over the region. None means everywhere."""
         if region is None:
             return np.ones(len(self.shell), bool)
-        mask = _mask(region, self.shell)
-        if self._whole and not mask[np.abs(self.shell.distances) < 1].any():
+        return self._not_empty(region, at_feet(test_of(region, self.shell.surface), self.shell))
+
+    def _not_empty(self, region: Any, values: Array) -> Array:
+        lead = self.shell.endless is not None  # which a region may well miss
+        if not lead and not values[np.abs(self.shell.distances) < 1].any():
             low, high = (
                 np.round(end(self.shell.surface.vertices, axis=0), 12).tolist()
                 for end in (np.min, np.max)
@@ -75,4 +88,4 @@ class Lattice:
                 f"The region {getattr(region, '__name__', region)} is empty: no lattice site "
                 f"stands over it. Move or widen it; the surface spans {low} to {high}."
             )
-        return mask
+        return values

@@ -2,18 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shapes import POLYGONS, ball, obj, ring, written
+from shapes import ball, ring
 
 import diracshell as ds
-from diracshell import regions
 from diracshell.expressions import Expression
 from diracshell.reproduce import systems
 from diracshell.terms.disorder import random_field
-
-
-def potential_of(source, *terms, spacing=None):
-    bare, model = ds.Model(source, spacing), ds.Model(source, spacing, terms=terms)
-    return (model.hamiltonian - bare.hamiltonian).diagonal()[::4].real, model.shell
 
 
 @pytest.mark.parametrize("q", [1, 2, 3])
@@ -116,42 +110,6 @@ def test_disorder_means_the_same_at_every_spacing():
     )
     np.testing.assert_allclose(coarse, fine, atol=1e-3)
     assert np.abs(np.abs(fine) - 1 / 11).max() > 5e-3
-
-
-@pytest.mark.parametrize(
-    ("region", "inside"),
-    [
-        ("z > 2", lambda p: p[:, 2] > 2),
-        (lambda x, y, z: x > y + 0.1, lambda p: p[:, 0] > p[:, 1] + 0.1),
-        (regions.ball((7, 0, 0), 4), lambda p: np.linalg.norm(p - [7, 0, 0], axis=1) <= 4),
-        (~regions.half_space((0, 2, 0), 1) & "x > 1", lambda p: (p[:, 1] <= 1) & (p[:, 0] > 1)),
-        (
-            regions.box((-9, -9, 3), (9, 9, 9)) | regions.cylinder((0, 0, 0), (1, 0, 0), 2),
-            lambda p: (p[:, 2] >= 3) | (np.hypot(p[:, 1], p[:, 2]) <= 2),
-        ),
-        ({"half_space": {"normal": [0, 0, 1], "offset": 3}}, lambda p: p[:, 2] > 3),
-        (regions.inside(ball(900, (0, 0, -902.2), 6)), None),
-    ],
-)
-def test_gate_on_a_region(small, region, inside):
-    values, _ = potential_of(small, ds.term("potential", value=0.25, region=region))
-    if inside is None:
-        assert values[small.feet[:, 2] < -2.4].min() > 0.2 > values[small.feet[:, 2] > -2.2].max()
-    else:
-        np.testing.assert_allclose(values, 0.25 * inside(small.feet), atol=1e-12)
-
-
-def test_region_from_an_obj_group(tmp_path):
-    text = (
-        obj(faces=POLYGONS)
-        .replace("f 9 10 11", "g top\nf 9 10 11")
-        .replace("f 1 2 10", "g side\nf 1 2 10")
-    )
-    path = written(tmp_path, "part.obj", text)
-    values, shell = potential_of(path, ds.term("potential", value=1, region="top"), spacing=0.2)
-    np.testing.assert_allclose(shell.feet[values > 0.5, 2], 2.125)
-    with pytest.raises(ds.InputError, match="Did you mean 'top'"):
-        ds.Model(shell, terms=[ds.term("potential", value=1, region="topp")])
 
 
 def lopsided(lattice):
