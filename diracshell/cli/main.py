@@ -65,7 +65,7 @@ def _physics(command: argparse.ArgumentParser) -> None:
     add(
         "--scheme",
         metavar="NAME",
-        help="calibrated (default), high-order (default with --tolerance) or paper",
+        help="high-order (default), calibrated or paper",
     )
     add(
         "--term",
@@ -137,6 +137,11 @@ def parser() -> argparse.ArgumentParser:
         type=float,
         metavar="T",
         help="refine to this relative error, and give error bars",
+    )
+    spectrum.add_argument(
+        "--cross-check",
+        action="store_true",
+        help="also solve a closed mesh by finite elements, and print both",
     )
     spectrum.add_argument("--seed", type=int, default=0, help="of the solver's random start")
     observe = command(commands, "observe", "physics.observe", "compute any observable")

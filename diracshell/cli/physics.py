@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gapping.schemes import Scheme
+from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Surface, load
+from voxelize.arrays import Array
 from voxelize.atomic import check_writable
 from voxelize.errors import whole
 
+from ..crosscheck import beside, second_opinion
 from ..expressions import Expression
 from ..host import Registry
 from ..model import Model
@@ -26,8 +28,9 @@ from .console import Console, table
 def call(text: str) -> dict[str, Any]:
     """'name' or 'name(option=value, ...)' as a dict. Values are literals or formulas."""
     name, bracket, rest = text.strip().partition("(")
+    source = f"f({rest}" if bracket else "f()"
     try:
-        node = ast.parse(f"f({rest}" if bracket else "f()", mode="eval").body
+        node = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError):
         node = None
     if (
@@ -41,7 +44,7 @@ def call(text: str) -> dict[str, Any]:
         try:
             return ast.literal_eval(item)
         except (ValueError, TypeError):
-            return Expression(ast.unparse(item)).simplified()
+            return Expression(ast.get_source_segment(source, item) or "").simplified()
 
     return {
         **{str(keyword.arg): value(keyword.value) for keyword in node.keywords},
@@ -68,15 +71,16 @@ def _prepare(options: Namespace, console: Console) -> tuple[Surface, dict[str, A
     whole("number of levels", options.levels)
     settings: dict[str, Any] = {
         "gapping": call(options.gapping),
-        "scheme": Scheme.named(
-            options.scheme or ("high-order" if vars(options).get("tolerance") else "calibrated")
-        ).name,
+        "scheme": options.scheme and Scheme.named(options.scheme).name,
         "terms": [call(text) for text in options.term],
         "units": Units(options.length_unit, options.velocity),
         "plugins": options.plugin,
     }
     registry = Registry(options.plugin)
     registry.find("gappings", settings["gapping"]["name"])
+    for term in settings["terms"]:
+        given = {key: value for key, value in term.items() if key != "name"}
+        registry.find("terms", term["name"]).check_options(given)
     if "observable" in options:
         registry.find("observables", call(options.observable)["name"])
     surface = load(options.mesh, open=options.open)
@@ -89,7 +93,7 @@ def _model(options: Namespace, surface: Surface, settings: dict[str, Any]) -> Mo
     shell = shell_for(
         surface,
         options.spacing,
-        Scheme.named(settings["scheme"]),
+        Scheme.named(settings["scheme"] or DEFAULT),
         thickness=options.thickness,
         levels=options.levels,
     )
@@ -104,32 +108,36 @@ def _heading(options: Namespace, record: dict[str, Any]) -> str:
     )
 
 
+def _level_row(result: Result, here: Array) -> dict[str, str]:
+    """The cells of the level that holds the states `here`, by their headings."""
+    energy = result["energies"][here].mean()
+    row = {f"energy [{result._variables['energies'].units}]": f"{energy:#.6g}"}
+    if "errors" in result:
+        row["error"] = f"{result['errors'][here].max():.2g}"
+    cut = "+" if here[-1] and result.record["last_level_cut"] else ""
+    row["degeneracy"] = f"{here.sum()}{cut}"
+    row["on surface"] = f"{result['surface_weight'][here].min():.1%}"
+    if "continuum" in result:
+        other = result["continuum"][here].mean()
+        row["continuum"] = f"{other:#.6g}"
+        row["uncertainty"] = f"{result['continuum_errors'][here].max():.2g}"
+        row["difference"] = f"{energy - other:+.2g}"
+    return row
+
+
 def _level_table(result: Result) -> list[str]:
-    unit, rows = result._variables["energies"].units, []
-    errors = "errors" in result
-    for level in range(result["level_of_state"].max() + 1):
-        here = result["level_of_state"] == level
-        cut = "+" if here[-1] and result.record["last_level_cut"] else ""
-        error = [f"{result['errors'][here].max():.2g}"] if errors else []
-        weight = f"{result['surface_weight'][here].min():.1%}"
-        rows.append(
-            [
-                level + 1,
-                f"{result['energies'][here].mean():#.6g}",
-                *error,
-                f"{here.sum()}{cut}",
-                weight,
-            ]
-        )
-    return table(
-        ["level", f"energy [{unit}]", *["error"] * errors, "degeneracy", "on surface"], rows
-    )
+    levels = result["level_of_state"]
+    rows = [_level_row(result, levels == level) for level in range(levels.max() + 1)]
+    return table(["level", *rows[0]], [[k, *row.values()] for k, row in enumerate(rows, 1)])
 
 
 def spectrum(options: Namespace, console: Console) -> None:
     surface, settings = _prepare(options, console)
     drawn = options.plot or (options.output and not options.output.lower().endswith(".csv"))
     observable = {"name": "density", "on": "vertices"} if drawn else {"name": "spectrum"}
+    opinion, units = None, settings["units"]
+    if options.cross_check:
+        opinion = second_opinion(surface, options.levels, settings["terms"], units)
     if options.tolerance is None:
         model = _model(options, surface, settings)
         states = model.eigenstates(options.levels, positive=True, seed=options.seed)
@@ -142,14 +150,12 @@ def spectrum(options: Namespace, console: Console) -> None:
             surface, options.levels, options.tolerance, options.spacing, options.seed, settings
         )
         result = refined.observed(observable.pop("name"), **observable)
+    if opinion is not None:
+        result = beside(result, opinion, surface, units)
     record = result.record
     data = {
         "energies": result["energies"].tolist(),
-        **{
-            name: result[name].tolist()
-            for name in ("errors", "order", "level_energies", "degeneracy")
-            if name in result
-        },
+        **{name: result[name].tolist() for name in _LISTED if name in result},
         "unit": result._variables["energies"].units,
         "spacing": record["spacing"],
         "sites": record["sites"],
@@ -164,6 +170,7 @@ def spectrum(options: Namespace, console: Console) -> None:
     console.warn(result.warnings)
 
 
+_LISTED = ("errors", "order", "level_energies", "degeneracy", "continuum", "continuum_errors")
 _CHECKS = ("surface_weight", "kramers_splitting", "leak", "trusted", "residual")
 
 
