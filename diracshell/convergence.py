@@ -8,25 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from gapping.schemes import Scheme
-from voxelize import InputError, Surface, check_resolution, load
+from gapping.schemes import DEFAULT, Scheme
+from voxelize import InputError, Surface, load
 from voxelize.arrays import Array
 from voxelize.errors import positive, whole
 from voxelize.limits import TooLarge, free_memory
 
 from . import checks, progress
-from .extrapolation import RATIO, Estimate, extrapolate
+from .errorbars import Judgement, judge
+from .extrapolation import RATIO, Estimate
 from .model import Model
 from .results.result import Result, Variable
-from .search import Request
+from .search import Request, TooCoarse, coarsest
 from .shells import shell_for
 from .solvers.eigen import bytes_per_site
 from .solvers.threads import parallel
 from .states import Eigenstates
 
-# What no refinement removes: how far the velocity on a flat wall strays with its direction.
-FLOORS = {"high-order": 6e-4, "calibrated": 5e-3, "paper": 7e-2}
-_FIRST_CELLS = 3000  # the area on the first lattice, in squared steps
+# The area on the first lattice, in squared steps. The third then has a model's default spacing.
+_FIRST_CELLS = 1500
+_CELLS_PER_LEVEL = 80  # which keeps many levels in the trusted window from the start
+_LEAK_SHARE = 0.2  # of the tolerance: if the leak takes more, the next shell is a step deeper
 
 
 def converge(
@@ -44,8 +46,8 @@ def converge(
 
     Args:
         tolerance: the largest error, relative to each level.
-        spacing: the first and coarsest one.
-        options: as for `Model`, but for the thickness. The scheme is "high-order" by default.
+        spacing: the first and coarsest one. One too coarse to hold the levels is passed over.
+        options: as for `Model`, but for the thickness.
     """
     surface = load(surface, open=options.pop("open", None))
     result = refine(surface, levels, tolerance, spacing, seed, options).observed("spectrum")
@@ -91,24 +93,6 @@ def _moved(block: list[Array], coarse: Model, fine: Model) -> list[Array]:
     return parallel(lambda panel: panel[nearest], block)  # -1 is the panel's site of zeros
 
 
-def _judged(model: Model, history: list[Array], floor: float) -> tuple[Estimate, Array]:
-    """The estimate with all its errors, in ascending order, and the scale of each level."""
-    # A level near zero is measured against a tenth of the lowest level of a sphere as large.
-    scale = np.maximum(
-        history[-1], 0.1 * model.units.energy * math.sqrt(4 * math.pi / model.surface.area)
-    )
-    found = extrapolate(history[-3], history[-2], history[-1], scale)
-    # Faces that the lattice cannot part do not converge: they take their area out of the count.
-    unresolved = sum(
-        f.share or 0
-        for f in check_resolution(model.shell).findings
-        if f.kind in ("thin wall", "narrow gap")
-    )
-    errors = found.errors + (floor + max(0.0, unresolved - 0.03) / 2) * scale
-    order = np.argsort(found.values, kind="stable")
-    return Estimate(found.values[order], errors[order], found.order), scale
-
-
 def refine(
     surface: Surface,
     levels: int,
@@ -127,27 +111,35 @@ def refine(
     request = Request(whole("number of levels", levels), positive=True, seed=whole("seed", seed, 0))
     # Calibrated at zero momentum, a scheme has no error of first order left to blur its order.
     scheme = Scheme.named(
-        options.get("scheme") or "high-order", options.get("wall_width", 1.0), momentum=0.0
+        options.get("scheme") or DEFAULT, options.get("wall_width", 1.0), momentum=0.0
     )
-    options, floor = {**options, "scheme": scheme}, FLOORS[scheme.name]
-    first = math.sqrt(surface.area / max(_FIRST_CELLS, 80 * levels))
-    spacing = first if spacing is None else positive("spacing", spacing)
+    options = {**options, "scheme": scheme}
+    first = math.sqrt(surface.area / max(_FIRST_CELLS, _CELLS_PER_LEVEL * levels))
+    stated = first if spacing is None else positive("spacing", spacing)
+    spacing, deeper = stated, 0.0
+    while spacing > coarsest(surface.area, levels):
+        spacing /= RATIO
     history: list[Array] = []
     spacings: list[float] = []
     coarse: Model | None = None
     block: list[Array] | None = None
-    messages = []
     while True:
         with checks.silenced(), progress.within(f"Lattice {len(history) + 1}"):
             try:
-                shell = shell_for(surface, spacing, scheme, levels=levels)
+                shell = shell_for(surface, spacing, scheme, levels=levels, deeper=deeper)
             except TooLarge as error:
                 raise InputError(
                     f"The tolerance is out of reach: error bars take three spacings. {error}"
                 ) from error
             model = Model(shell, **options)
             start = _moved(block, coarse, model) if block and coarse else None
-            states, solution = model._solve(request, start, keep_block=True)
+            try:
+                states, solution = model._solve(request, start, keep_block=True)
+            except TooCoarse:
+                if history or spacing <= first:
+                    raise
+                spacing /= RATIO
+                continue
         surface = model.surface  # its holes stay sealed as they were
         coarse, block = model, solution.block
         del solution
@@ -156,33 +148,42 @@ def refine(
         spacing /= RATIO
         if len(history) < 3:
             continue
-        estimate, scale = _judged(model, history, floor)
-        worst = float((estimate.errors / scale).max())
-        if worst <= tolerance:
+        judged = judge(model, states, history)
+        met = judged.worst <= tolerance
+        if met or (reason := _out_of_reach(model, levels, judged, tolerance)):
             break
-        if reason := _out_of_reach(model, levels, worst, tolerance):
-            messages.append(
-                f"The tolerance {tolerance:g} is out of reach: {reason}. The errors are up to "
-                f"{worst:.2g}."
-            )
-            break
+        if judged.leak > _LEAK_SHARE * tolerance:
+            deeper += 1
+    messages = []
+    if spacings[0] != stated:
+        messages.append(
+            f"A spacing of {stated:g} is too coarse to hold {levels} levels, so the refinement "
+            f"started at {spacings[0]:.3g}."
+        )
+    if not met:
+        messages.append(
+            f"The tolerance {tolerance:g} is out of reach: {reason}. The errors are up to "
+            f"{judged.worst:.2g}."
+        )
     record = {
         "tolerance": tolerance,
-        "met": not messages,
+        "met": met,
         "spacings": spacings,
         "energies": [h.tolist() for h in history],
     }
-    return Refined(model, states, estimate, record, messages)
+    return Refined(model, states, judged.estimate, record, messages)
 
 
-def _out_of_reach(model: Model, levels: int, worst: float, tolerance: float) -> str:
+def _out_of_reach(model: Model, levels: int, judged: Judgement, tolerance: float) -> str:
     """Why refining further is no use, if it is not."""
-    floor = FLOORS[model._scheme.name]
+    name, floor = model._scheme.name, judged.floor
     if tolerance <= floor:
-        return f"the scheme {model._scheme.name} keeps an error of up to {floor:g} at any spacing"
+        return f"the scheme {name} keeps an error of up to {floor:.2g} at any spacing"
     each = bytes_per_site(2 * levels + 2, model.orbitals, real=False)
-    # At best an error bar falls as the cube of the spacing; the next lattice doubles the sites.
-    growth = max(2.1, ((worst - floor) / (tolerance - floor)) ** (2 / 3))
+    # At best the rest of an error bar falls as the cube of the spacing, and the sites grow as its
+    # square. The next lattice doubles them.
+    excess = math.sqrt((judged.worst**2 - floor**2) / (tolerance**2 - floor**2))
+    growth = max(2.1, excess ** (2 / 3))
     if (need := growth * model.sites * each) > (free := free_memory()):
         return f"it needs at least {need / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free"
     return ""

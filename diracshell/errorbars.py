@@ -1,0 +1,74 @@
+"""The error bar of a level: what refinement shows, and what it cannot show."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from voxelize import Shell, check_resolution
+from voxelize.arrays import Array, length
+from voxelize.resolution import GAP, WALL
+from voxelize.topology import Edges
+
+from .extrapolation import Estimate, extrapolate
+from .geometry_checks import restored
+from .model import Model
+from .states import Eigenstates
+
+# What no refinement removes: how far the velocity on a flat wall strays with its direction.
+FLOORS = {"high-order": 6.6e-4, "calibrated": 5e-3, "paper": 7e-2}
+# Errors of first order that depend on how an edge or a rim lies among the sites. They jump from
+# one lattice to the next, so the changes between lattices may miss them.
+_BEND_DOUBT = 0.025  # of a level, for each unit of the share of the area that is given back
+_RIM_DOUBT = 0.025  # lattice steps
+_HARMLESS = 0.03  # of the area: so much may be unresolved, as at the tips of acute corners
+_NEAR_ZERO = 0.1  # of the lowest level of a sphere as large: a lower one is measured against this
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """An estimate in ascending order, and its errors relative to the levels."""
+
+    estimate: Estimate
+    worst: float
+    floor: float  # the largest error that would be left at any spacing
+    leak: float  # the largest that comes from the inner face
+
+
+def judge(model: Model, states: Eigenstates, history: list[Array]) -> Judgement:
+    """Judge the levels of the last three lattices. `model` and `states` are those of the finest."""
+    shell = model.shell
+    lowest = model.units.energy * math.sqrt(4 * math.pi / shell.surface.area)
+    scale = np.maximum(history[-1], _NEAR_ZERO * lowest)
+    found = extrapolate(history[-3], history[-2], history[-1], scale)
+
+    # These change the velocity or the size, so they act on the kinetic part of a level.
+    floor, kinetic = FLOORS[model._scheme.name], states._sizes["kinetic"]
+    unseen = math.hypot(floor, _BEND_DOUBT * restored(shell, model._scheme), _rim_doubt(shell))
+    leak = states._sizes["leak_shift"]
+    errors = np.hypot(found.errors, unseen * kinetic) + leak + _unresolved(shell) / 2 * kinetic
+
+    order = np.argsort(found.values, kind="stable")
+    return Judgement(
+        Estimate(found.values[order], errors[order], found.order),
+        *(float((part / scale).max()) for part in (errors, floor * kinetic, leak)),
+    )
+
+
+def _rim_doubt(shell: Shell) -> float:
+    """Levels go as 1/√area, and a rim that is out of place adds a strip to that area."""
+    surface = shell.surface
+    if surface.closed:
+        return 0.0
+    edges = Edges.of(surface.faces)
+    rim = edges.unmatched()
+    span = length(surface.vertices[edges.head[rim]] - surface.vertices[edges.tail[rim]]).sum()
+    return float(_RIM_DOUBT * shell.spacing * span / surface.area / 2)
+
+
+def _unresolved(shell: Shell) -> float:
+    """Faces that the lattice cannot part do not converge: they take their area out of the count."""
+    findings = check_resolution(shell).findings
+    return max(0.0, sum(f.share or 0 for f in findings if f.kind in (WALL, GAP)) - _HARMLESS)
