@@ -201,7 +201,7 @@ class Model:
         return find_states(
             self._lattice,
             request,
-            wall_width=self._scheme.width,
+            scheme=self._scheme,
             unit=self._unit,
             start=start,
             keep_block=keep_block,

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapping.hamiltonian import Hamiltonian
+from gapping.schemes import Scheme
 from voxelize import InputError
 from voxelize.arrays import Array
 from voxelize.errors import rounded
@@ -58,7 +59,7 @@ def check_count(area: float, spacing: float, levels: float, ceiling: float) -> N
         )
 
 
-def _window(hamiltonian: Hamiltonian, energy: float) -> Callable[[int], float]:
+def _window(hamiltonian: Hamiltonian, scheme: Scheme, energy: float) -> Callable[[int], float]:
     """Weyl's law, for the distance from `energy` within which so many states lie."""
     shell = hamiltonian.shell
     near = np.abs(shell.distances) < 1
@@ -73,7 +74,7 @@ def _window(hamiltonian: Hamiltonian, energy: float) -> Callable[[int], float]:
         width = (
             math.sqrt(squared - centre**2) if squared > 2 * centre**2 else squared / (2 * centre)
         )
-        return 0.95 * math.sin(min(width, 1.4))  # the lattice's cone bends over
+        return 0.95 * scheme.dispersion(min(width, 1.4))  # the lattice's cone bends over
 
     return window
 
@@ -82,7 +83,7 @@ def find_states(
     hamiltonian: Hamiltonian,
     request: Request,
     *,
-    wall_width: float,
+    scheme: Scheme,
     unit: float,
     start: list[Array] | None = None,
     keep_block: bool = False,
@@ -101,7 +102,8 @@ def find_states(
             "That energy is in the bulk bands of the lattice, not on the cone. A spacing of "
             f"{rounded(shell.spacing * checks.WINDOW / abs(request.energy)):g} would do."
         )
-    probes, window = checks.probes(hamiltonian, wall_width), _window(hamiltonian, request.energy)
+    probes = checks.probes(hamiltonian, scheme.width)
+    window = _window(hamiltonian, scheme, request.energy)
     real = real_basis(hamiltonian.shifted(request.energy)) is not None
     while True:
         asked = min(copies * (wanted + 2), hamiltonian.size)  # two more show whether a level is cut

@@ -13,11 +13,12 @@ from voxelize.arrays import Array
 from voxelize.shell import STEPS
 
 from .bends import correction
+from .flatwall import Hop
 from .hamiltonian import Hamiltonian
 from .matrices import expand, pauli, spin, time_reversed
 from .parts import Coupling, Gap, Pairing, Part, Peierls
 from .peierls import with_phases
-from .schemes import Scheme
+from .schemes import NEAREST, Scheme
 
 
 def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ()) -> Hamiltonian:
@@ -26,7 +27,8 @@ def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ())
     scale = np.where(shell.gapped, gap.scale, 1.0)
     for pairing in pairings:
         scale = np.maximum(scale, np.where(pairing.amplitude != 0, pairing.scale, 0.0))
-    normal = _bhz(shell, scheme, scale) + [part for part in parts if isinstance(part, Coupling)]
+    normal = _bhz(shell, scheme, scale, _near_stiff_face(shell, gap))
+    normal += [part for part in parts if isinstance(part, Coupling)]
     normal = with_phases(shell, normal, [part for part in parts if isinstance(part, Peierls)])
     face, wall = _inner_face(shell, gap), []
     if not shell.surface.closed:
@@ -55,10 +57,25 @@ def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ())
     return Hamiltonian(shell, tuple(present), tuple(face), bool(pairings), len(gap.copies) > 1)
 
 
-def _bhz(shell: Shell, scheme: Scheme, scale: Array) -> list[Coupling]:
-    """On site (M - 6 ΣB) τz; along j, B τz - (i/2) A σj τx. Spin stays in the mesh's frame."""
+def _near_stiff_face(shell: Shell, gap: Gap) -> Array:
+    """(n,) the gapped sites and their neighbours, if the gapping scales their links up.
+
+    Those keep the paper's stencil in every scheme. With any other, LCM binds states at low energy.
+    """
+    stiff = shell.gapped & (gap.scale != 1)
+    near = stiff.copy()
+    if stiff.any():
+        near[shell.links[stiff[shell.links].any(axis=1)]] = True
+    return np.asarray(near)
+
+
+def _bhz(shell: Shell, scheme: Scheme, scale: Array, plain: Array) -> list[Coupling]:
+    """On site (M - 6 ΣB) τz; along j, B τz - (i/2) A σj τx. Spin stays in the mesh's frame.
+
+    The `plain` sites, and the links that touch them, take A and B from the paper.
+    """
     depth = shell.distances
-    wilson = sum(hop.wilson for hop in scheme.stencil)
+    wilson = np.where(plain, NEAREST.wilson, sum(hop.wilson for hop in scheme.stencil))
     couplings = [Coupling(pauli("0z"), scale * (scheme.mass(depth) - 6 * wilson))]
     kinetic = -0.5j * spin(shell.grid.axes) @ pauli("0x")
     for axis, hop in itertools.product(range(3), scheme.stencil):
@@ -66,14 +83,17 @@ def _bhz(shell: Shell, scheme: Scheme, scale: Array) -> list[Coupling]:
         other = shell.neighbours(offset)
         link_scale = np.maximum(scale, scale[other])
         change = depth[other] - depth
-        velocities = {axis: scheme.velocity(hop, change)}
+        papers = NEAREST if hop.reach == 1 else Hop(hop.reach, 0.0, 0.0)
+        velocity = np.where(plain | plain[other], papers.velocity, hop.velocity)
+        wilson = np.where(plain | plain[other], papers.wilson, hop.wilson)
+        velocities = {axis: velocity * scheme.tilted(hop.reach, change)}
         if hop.reach == 1 and scheme.bending is not None:
             # Across a bend that follows no lattice axis, a link also carries the other two σ.
             slowing = correction(shell, scheme.bending).slowing[:, axis]
             less = scheme.slowed(change) * (slowing + slowing[other]).T / 2
             velocities = {k: velocities.get(k, 0.0) - less[k] for k in range(3)}
         couplings += [Coupling(kinetic[k], link_scale * v, offset) for k, v in velocities.items()]
-        couplings.append(Coupling(pauli("0z"), hop.wilson * link_scale, offset))
+        couplings.append(Coupling(pauli("0z"), wilson * link_scale, offset))
     return couplings
 
 

@@ -14,10 +14,10 @@ from .bends import Bending
 from .flatwall import Hop, Stencil, calibrate
 
 DEFAULT = "high-order"
-_NEAREST: Stencil = (Hop(1, 1.0, 0.5),)  # M = A = 2B is the paper's choice, with the largest gap
+NEAREST = Hop(1, 1.0, 0.5)  # M = A = 2B is the paper's choice, with the largest gap
 SCHEMES: dict[str, Stencil] = {
-    "paper": _NEAREST,
-    "calibrated": _NEAREST,
+    "paper": (NEAREST,),
+    "calibrated": (NEAREST,),
     # The second A cancels the cone's k³. The second B halves the Wilson term's k², and so its pull
     # on fast states. It also makes the state die away sooner inside, so that less of it reaches
     # the inner face, or the far side of a thin wall.
@@ -86,15 +86,19 @@ class Scheme:
     def stencil(self) -> Stencil:
         return SCHEMES[self.name]
 
+    def dispersion(self, momentum: float) -> float:
+        """The energy on a flat wall, at a wave number along a lattice axis."""
+        return sum(hop.velocity * math.sin(hop.reach * momentum) for hop in self.stencil)
+
     def mass(self, depth: Array) -> Array:
         """M(φ): 1 in the topological insulator, -1 outside."""
         if self.width == 0:
             return np.where(depth < 1e-4, 1.0, -1.0)
         return -np.tanh((depth + self.shift) / self.width)
 
-    def velocity(self, hop: Hop, change: Array) -> Array:
-        """A on links along which the signed distance changes by `change`."""
-        return np.asarray(hop.velocity * (1 + self.tilt * np.minimum(change**2, hop.reach**2)))
+    def tilted(self, reach: int, change: Array) -> Array:
+        """The factor on A, on links along which the signed distance changes by `change`."""
+        return np.asarray(1 + self.tilt * np.minimum(change**2, reach**2))
 
     def slowed(self, change: Array) -> Array:
         """What a unit less velocity takes from A on such links, of one step.

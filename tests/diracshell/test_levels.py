@@ -68,6 +68,13 @@ def test_tilted_open_disk(gapping, seed):
     np.testing.assert_allclose(24 * found, ds.exact.disk(6), rtol=0.01)
 
 
+@pytest.mark.parametrize("gapping", ["lcm", pytest.param("mdm", marks=slow)])
+def test_stiff_gappings_bind_no_state_in_the_default_scheme(medium, gapping):
+    states = ds.Model(medium, gapping=gapping).eigenstates(6, positive=True)
+    assert states.warnings == []
+    np.testing.assert_allclose(states.energies, ds.exact.sphere(6, 11), rtol=0.002)
+
+
 def test_mdm_cannot_wall_a_normal_sheet():
     with pytest.raises(ds.InputError, match="Use axial or lcm"):
         ds.Model(systems.flat_disk(10), 1.0, gapping="mdm")
@@ -151,8 +158,9 @@ def test_leak_falls_at_least_exponentially(gapping):
 @settings(max_examples=5)
 @given(st.integers(0, 999))
 def test_baer_bound(seed):
+    """A blob that is nearly a sphere lies closer to the bound than the lattice's 0.25%."""
     mesh = blob(seed, 10)
-    assert 1 <= levels(mesh, 1.0, 2)[0] ** 2 * mesh.area / (4 * np.pi) < 1.6
+    assert 1 - 0.0025 <= levels(mesh, 1.0, 2)[0] * np.sqrt(mesh.area / (4 * np.pi)) < 1.26
 
 
 @pytest.mark.parametrize(

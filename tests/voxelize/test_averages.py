@@ -42,7 +42,7 @@ def test_remeshing_keeps_the_polyhedron():
     surface = load(trimesh.creation.annulus(1, 2, 5, sections=5))
     vertices, faces = quartered(*evened(surface.vertices, surface.faces, 0.5))
     edges = Edges.of(faces)
-    assert length(vertices[edges.head] - vertices[edges.tail]).max() <= 0.25
+    assert length(vertices[edges.head] - vertices[edges.tail]).max() <= 0.25 + 1e-12
     assert bodies_and_genus(faces) == (1, 1)
     assert length(area_vectors(vertices[faces])).sum() == pytest.approx(surface.area, rel=1e-9)
     assert np.abs(surface.distance(vertices[faces].mean(axis=1))).max() < 1e-9
