@@ -206,7 +206,7 @@ class _Iteration:
         panels += chebyshev.apply(self.operator, panels, edge, norm, math.ceil(degree), watch)
         if (rounding := 10 * np.finfo(self.dtype).eps * norm * math.sqrt(norm / edge)) > target:
             self.smooth(panels, min(6.0, 1 + math.log(rounding / target)))
-        return Subspace(self.operator, panels)
+        return Subspace(self.operator, panels, paired=True)
 
     def converge(self, target: float) -> tuple[Subspace, Ritz]:
         """Filter until the residuals of the wanted states are under `target`."""

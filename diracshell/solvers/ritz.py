@@ -16,6 +16,7 @@ from .threads import parallel
 Outcome = TypeVar("Outcome")
 _CHUNK_ROWS = 2048
 _TASKS = 8  # fixed, so that the sums, and the results, do not depend on the number of threads
+_FAINT = 0.02  # of the strongest odd image, each measured against its even one
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,10 @@ class Ritz:
 
 
 class Subspace:
-    """The span of some panels."""
+    """The span of some panels. If `paired`, they are a block's even images, then its odd ones."""
 
-    def __init__(self, operator: Operator, panels: list[Array]) -> None:
-        self.operator, self.panels = operator, panels
+    def __init__(self, operator: Operator, panels: list[Array], *, paired: bool = False) -> None:
+        self.operator, self.panels, self.paired = operator, panels, paired
         self.width = len(panels) * operator.lanes
         self._export = operator.exporter(panels)
 
@@ -68,6 +69,19 @@ class Subspace:
             gram[:size, :size] + gram[size:, size:] + 1j * (gram[:size, size:] - gram[size:, :size])
         )
 
+    def _scales(self, squares: Array) -> Array:
+        """Factors that give the columns unit length, from their squared lengths.
+
+        The odd image of a state near zero stays short. It is a faint copy of the even one, and at
+        full length it would pass its far larger error on to the state.
+        """
+        squares = np.maximum(squares, 1e-300)
+        if self.paired:
+            even, odd = np.split(squares, 2)
+            least = _FAINT**2 * (odd / even).max() * even
+            squares = np.concatenate([even, np.maximum(odd, least)])
+        return np.asarray(1 / np.sqrt(squares))
+
     def ritz(self, wanted: int) -> Ritz | None:
         """Ritz pairs, or None if the filter overflowed.
 
@@ -78,9 +92,11 @@ class Subspace:
             gram, width, real = self._gram(), self.width, self.operator.real
         if not np.isfinite(gram).all():
             return None
-        scale = 1 / np.sqrt(np.maximum(gram.diagonal()[:width].real, 1e-300))
+        scale = self._scales(gram.diagonal()[:width].real)
         weights, axes = np.linalg.eigh(gram[:width, :width] * scale * scale[:, None])
-        kept = int((weights > 1e-13 * weights[-1]).sum()) // 2 * 2
+        kept = int((weights > 1e-13 * weights[-1]).sum())
+        if real:  # its states come in pairs; any other form would lose a sound direction
+            kept -= kept % 2
         basis = scale[:, None] * axes[:, -kept:] / np.sqrt(weights[-kept:])
         squares, turn = np.linalg.eigh(basis.conj().T @ gram[width:, width:] @ basis)
         basis = basis @ turn

@@ -48,8 +48,12 @@ def test_agrees_with_dense_diagonalisation(tiny, gapping, terms, energy):
     dense = dense[::2] if gapping == "mdm" else dense
     states, solution = model._solve(Request(12, energy))
     assert solution.products > 0
+    # A state of MDM's first copy is a mix of eigenstates. Its residual bounds their splitting.
+    split = states.checks["residual"].max() if gapping == "mdm" else 0.0
     np.testing.assert_allclose(
-        np.sort(np.abs(states.energies - energy)), np.sort(np.abs(dense - energy))[:12], atol=1e-7
+        np.sort(np.abs(states.energies - energy)),
+        np.sort(np.abs(dense - energy))[:12],
+        atol=1e-7 + split,
     )
     assert_eigenpairs(model, states)
 
@@ -189,6 +193,13 @@ def test_operation_count(medium, gapping, count, most):
     assert ds.Model(medium, gapping=gapping)._solve(Request(count))[1].products < most
 
 
-def test_multiplications_a_site(medium):
-    blocks = Operator(ds.Model(medium)._lattice).blocks
-    assert sum(len(block.entries) for block in blocks) <= 36  # of a CSR row's 56
+@pytest.mark.parametrize(("scheme", "most"), [("paper", 36), ("high-order", 112)])
+def test_multiplications_a_site(medium, scheme, most):
+    """Links with the same constant matrix share their multiplications."""
+    blocks = Operator(ds.Model(medium, scheme=scheme)._lattice).blocks
+    assert sum(len(block.entries) for block in blocks) <= most
+
+
+def test_lone_zero_mode_reaches_a_tight_residual(small):
+    model = ds.Model(small, terms=[ds.term("monopole", charge=1)])
+    assert_eigenpairs(model, model.eigenstates(1, residual=1e-11), 1e-10)
