@@ -99,20 +99,27 @@ def current(model: Model, states: Eigenstates, by: str = "level", on: str = "bot
         return flow
 
     lead, flows, output = _summed(model, states, by, measure)
-    vectors = np.zeros((*flows.shape[:-2], model.sites, 3))
-    for k, offset in enumerate(offsets):
-        half = flows[..., k, :, None] * (model.spacing / 2 * np.array(offset) @ shell.grid.axes)
-        vectors += half
-        vectors[..., ahead[k, ahead[k] >= 0], :] += half[..., ahead[k] >= 0, :]
+    dims, unit = (*lead, "site", "xyz"), "{length}/({time})"
+    # On the mesh a link carries its flow from foot to foot, which is also how a field sees it.
+    output |= on_mesh(shell, "current", dims, _as_vectors(flows, ahead, shell.feet), unit, on)
     if on != "vertices":
+        output["current"] = (dims, _as_vectors(flows, ahead, shell.positions), unit)
         output["links"] = (
             ("link", "end"),
             np.column_stack([np.nonzero(ahead >= 0)[1], ahead[ahead >= 0]]),
         )
         output["link_current"] = ((*lead, "link"), flows[..., ahead >= 0], "1/({time})")
-    return output | on_mesh(
-        shell, "current", (*lead, "site", "xyz"), vectors, "{length}/({time})", on
-    )
+    return output
+
+
+def _as_vectors(flows: Array, ahead: Array, places: Array) -> Array:
+    """Each flow (..., offsets, sites) times the way that it goes, half of it on each end."""
+    vectors = np.zeros((*flows.shape[:-2], len(places), 3))
+    for k, other in enumerate(ahead):
+        half = flows[..., k, :, None] * (places[other] - places) / 2
+        vectors += half
+        vectors[..., other[other >= 0], :] += half[..., other >= 0, :]
+    return vectors
 
 
 def participation(model: Model, states: Eigenstates, by: str = "level") -> Output:

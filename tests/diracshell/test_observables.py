@@ -65,7 +65,7 @@ def test_current_is_conserved_and_locked_to_the_spin(medium):
     expected = np.cross(flow["vertices"] / 11, texture["surface_spin"])
     assert np.linalg.norm(flow["surface_current"] - expected) < 0.1 * np.linalg.norm(expected)
     # Hellmann and Feynman: dE/dB is minus the orbital moment. The two states split evenly.
-    moments = np.cross(flow["positions"], flow["current"])[..., 2].sum(axis=1) / 2
+    moments = np.cross(flow["vertices"], flow["surface_current"])[..., 2] @ flow["vertex_area"] / 2
     assert np.diff(states.energies)[0] == pytest.approx(-0.004 * np.diff(moments)[0], rel=0.02)
 
 
