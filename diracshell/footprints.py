@@ -58,7 +58,9 @@ def shares(test: Test, shell: Shell) -> Array:
         differ = (other >= 0) & (passed != passed[other])
         border[differ] = border[other[differ]] = True
     for scout in _SCOUTS @ shell.across:
-        border |= passed != test(_beside(shell, scout))
+        found = passed != test(_beside(shell, scout))
+        border |= found
+        border[shell.links[found[shell.links].any(axis=1)]] = True  # the stripe's other edge
 
     result, sites = passed.astype(float), np.flatnonzero(border)
     if len(sites):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import trimesh
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from shapes import POLYGONS, TURNS, block, moved, obj, rotation, written
 
@@ -57,7 +57,7 @@ def test_gate_on_a_region(small, region, within):
     values, depth = gate(small, region), within(small.feet)
     clear = np.abs(depth) > 0.87
     np.testing.assert_allclose(values[clear], depth[clear] > 0, atol=1e-12)
-    assert values[np.abs(depth) < 0.1].mean() == pytest.approx(0.5, abs=0.05)
+    assert (values - depth)[np.abs(depth) < 0.1].mean() == pytest.approx(0.5, abs=0.05)
     covered = Lattice(small, ds.Units()).cover(region)
     assert covered.dtype == bool
     assert (covered == (depth > 0))[np.abs(depth) > 1e-6].all()
@@ -87,6 +87,7 @@ def test_a_border_on_a_lattice_plane_covers_half_of_each_site(wire):
 
 
 @given(st.floats(-3, 3), st.floats(0.4, 4))
+@example(0.375, 0.5)
 def test_a_stripe_counts_by_its_width(wire, start, width):
     covered = share(wire, regions.box((-20, -20, start), (20, 20, start + width))).sum()
     assert covered / (wire.cells[:, 2] == 0).sum() == pytest.approx(width, abs=1 / 32)
