@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from cases import LEVELS, case
 from hypothesis import given
 from hypothesis import strategies as st
-from shapes import SAMPLES, SCANS, ball, block, moved, ring
+from shapes import POLYHEDRA, SAMPLES, SCANS, TURNS, ball, folded_disk, moved, ring
 
 import diracshell as ds
 from diracshell import convergence
+from diracshell.errorbars import FLOORS
 from diracshell.extrapolation import RATIO, extrapolate
 from diracshell.search import Request
 
@@ -42,11 +44,19 @@ def test_tolerance_on_the_command_line(cli):
     errors, exact = np.array(data["errors"]), ds.exact.sphere(6, 11)
     assert (np.abs(data["energies"] - exact) <= errors).all()
     assert (errors <= 0.01 * exact).all()
-    assert data["order"] == pytest.approx(2, abs=0.5)
+
+
+def test_high_levels_show_their_order():
+    """The lowest are too near the exact ones, from the first lattice on, to show any."""
+    result = ds.converge(ball(11), 20, 0.02, spacing=1.2)
+    assert result["order"] == pytest.approx(2.5, abs=0.5)
+    finest, true = result.record["refinement"]["energies"][-1], ds.exact.continuum(ball(11), 20)
+    assert np.abs(result["energies"] - true).max() < np.abs(finest - true).max()
 
 
 @pytest.mark.parametrize(
-    ("tolerance", "memory", "words"), [(1e-5, "8", "at any spacing"), (7e-4, "0.1", "GB of memory")]
+    ("tolerance", "memory", "words"),
+    [(1e-5, "8", "at any spacing"), (1.01 * FLOORS["high-order"], "0.1", "GB of memory")],
 )
 def test_says_when_out_of_reach(monkeypatch, tolerance, memory, words):
     monkeypatch.setenv("DIRACSHELL_MEMORY_GB", memory)
@@ -108,8 +118,50 @@ def test_a_tenth_of_a_percent(polar):
 
 
 @pytest.mark.slow
-def test_cube_converges_at_first_order_however_it_is_turned():
-    cube = block((0, 0, 0), (1, 1, 1))
-    straight, turned = (ds.converge(mesh, 6, 0.01) for mesh in (cube, moved(cube, 1)))
-    assert straight["order"] == pytest.approx(1, abs=0.3)
-    assert (np.abs(straight["energies"] - turned["energies"]) <= straight["errors"]).all()
+@pytest.mark.parametrize("turn", TURNS)
+def test_bars_cover_the_cube_however_it_is_turned(turn):
+    cube, scaled = POLYHEDRA["cube"]
+    result = ds.converge(moved(cube, turn), 6, 0.005)
+    true = np.repeat(scaled[:3], 2) / np.sqrt(cube.area / 4 / np.pi)
+    assert (np.abs(result["energies"] - true) <= result["errors"]).all()
+
+
+@pytest.mark.parametrize(
+    ("turn", "spacing"),
+    [
+        (1, 1.0),
+        *(pytest.param(*c, marks=pytest.mark.slow) for c in [(None, 2), (2, None), (3, 0.25)]),
+    ],
+)
+def test_tilted_disk_truly_meets_its_tolerance(turn, spacing):
+    result = ds.converge(moved(folded_disk(10, 0), turn), 2, 0.005, spacing=spacing, open="edge")
+    true = ds.exact.disk(2) / 10
+    assert result.record["refinement"]["met"]
+    assert (np.abs(result["energies"] - true) <= result["errors"]).all()
+    assert (result["errors"] <= 0.005 * result["energies"]).all()
+
+
+def test_a_start_too_coarse_for_the_levels_is_passed_over():
+    with pytest.warns(ds.AccuracyWarning, match="too coarse.*started at"):
+        result = ds.converge(ball(6), 2, 0.02, spacing=20)
+    assert (np.abs(result["energies"] - ds.exact.sphere(2, 6)) <= result["errors"]).all()
+
+
+@pytest.mark.slow
+def test_bars_cover_cases_that_they_were_not_tuned_on():
+    """The constants of the bars were set on seeds from 1000 up. Keep these out of any tuning."""
+    misses, bars = [], []
+    for seed in range(32):
+        made = case(seed)
+        result = ds.converge(made.surface, LEVELS, 0.01, spacing=made.spacing, terms=made.terms)
+        misses.append(np.abs(result["energies"] - made.true) / made.scale)
+        bars.append(result["errors"] / made.scale)
+        print(f"seed {seed}: error {misses[-1].max():.3%}, bar {bars[-1].max():.3%}")
+    covered = np.mean(np.less_equal(misses, bars))
+    print(
+        f"{covered:.1%} covered; median error {np.median(misses):.3%}, median bar "
+        f"{np.median(bars):.3%}; largest error {np.max(misses):.3%}"
+    )
+    assert covered >= 0.95
+    assert np.median(bars) < 5 * np.median(misses)
+    assert np.max(misses) < 0.01

@@ -37,6 +37,16 @@ def test_steps_and_scattering_states(thin):
     assert layer == pytest.approx(2 / (2 * np.pi * np.sqrt(0.75)), rel=0.1)
 
 
+def test_result_records_the_scheme_that_the_leads_took():
+    model = ds.Model(systems.wire(3, 16), 1.0, thickness=4)
+    through_leads = model.observe("conductance", terminals=LEADS, energies=0.1)
+    through_contacts = model.observe(
+        "conductance", terminals=[ds.Contact("z > 7"), ds.Contact("z < -7")], energies=0.1
+    )
+    assert through_leads.record["scheme"]["name"] == "calibrated"
+    assert through_contacts.record["scheme"]["name"] == "high-order"
+
+
 def test_disorder_stays_out_of_the_leads_and_modes_are_reused(thin, monkeypatch):
     conduct(thin, [1 / RADIUS])
     monkeypatch.setattr(kwant.physics, "modes", None)
