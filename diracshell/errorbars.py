@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gapping.flatwall import strays
+from gapping.schemes import WIDTHS, Scheme
 from voxelize import Shell, check_resolution
-from voxelize.arrays import Array, length
+from voxelize.arrays import Array, area_vectors, length
 from voxelize.resolution import GAP, WALL
 from voxelize.topology import Edges
 
@@ -17,12 +19,13 @@ from .geometry_checks import restored
 from .model import Model
 from .states import Eigenstates
 
-# What no refinement removes: how far the velocity on a flat wall strays with its direction.
-FLOORS = {"high-order": 6.6e-4, "calibrated": 5e-3, "paper": 7e-2}
 # Errors of first order that depend on how an edge or a rim lies among the sites. They jump from
 # one lattice to the next, so the changes between lattices may miss them.
 _BEND_DOUBT = 0.025  # of a level, for each unit of the share of the area that is given back
 _RIM_DOUBT = 0.025  # lattice steps
+# On the stray's spread, in the paper's scheme and for a wall narrower than a step. Both keep slow
+# errors of about that size, which three lattices do not show.
+_ROUGH = 2.0
 _HARMLESS = 0.03  # of the area: so much may be unresolved, as at the tips of acute corners
 _NEAR_ZERO = 0.1  # of the lowest level of a sphere as large: a lower one is measured against this
 
@@ -45,7 +48,8 @@ def judge(model: Model, states: Eigenstates, history: list[Array]) -> Judgement:
     found = extrapolate(history[-3], history[-2], history[-1], scale)
 
     # These change the velocity or the size, so they act on the kinetic part of a level.
-    floor, kinetic = FLOORS[model._scheme.name], states._sizes["kinetic"]
+    floor = stray_velocity(shell, model._scheme)
+    kinetic = states._sizes["kinetic"]
     unseen = math.hypot(floor, _BEND_DOUBT * restored(shell, model._scheme), _rim_doubt(shell))
     leak = states._sizes["leak_shift"]
     errors = np.hypot(found.errors, unseen * kinetic) + leak + _unresolved(shell) / 2 * kinetic
@@ -55,6 +59,21 @@ def judge(model: Model, states: Eigenstates, history: list[Array]) -> Judgement:
         Estimate(found.values[order], errors[order], found.order),
         *(float((part / scale).max()) for part in (errors, floor * kinetic, leak)),
     )
+
+
+def stray_velocity(shell: Shell, scheme: Scheme) -> float:
+    """What no refinement removes: the velocity on a flat wall depends on how the wall is turned.
+
+    This is the stray's mean over the faces, which vanishes on a round shape. A state does not
+    cover them evenly, so the stray's spread over all directions is added.
+    """
+    width = float(np.clip(scheme.width, WIDTHS[0], WIDTHS[-1]))
+    normals, values, spread = strays(scheme.stencil, scheme.tilt, width)
+    areas = area_vectors(shell.surface.vertices[shell.surface.faces]) @ shell.grid.axes.T
+    nearest = (np.sort(np.abs(areas), axis=1) @ normals.T).argmax(axis=1)
+    if scheme.bending is None or scheme.width < 1:
+        spread *= _ROUGH
+    return abs(float(np.average(values[nearest], weights=length(areas)))) + spread
 
 
 def _rim_doubt(shell: Shell) -> float:

@@ -105,3 +105,18 @@ def calibrate(stencil: Stencil, width: float, momentum: float) -> tuple[float, f
     slow, fast = mean(0.0)[0], mean(0.15)[0]
     tilt = float(0.15 * (1 - slow) / (fast - slow))
     return tilt, float(mean(tilt, momentum)[1])
+
+
+@functools.cache
+def strays(stencil: Stencil, tilt: float, width: float) -> tuple[Array, Array, float]:
+    """How far the velocity on a flat wall is from 1.
+
+    Returns:
+        Normals (m, 3), each with 0 <= x <= y <= z, which stand for all the others; the stray on
+        each; and its standard deviation over all directions.
+    """
+    normals, weights = normals_and_weights()
+    normals = np.vstack([normals, unit(np.array([[0.0, 0, 1], [0, 1, 1], [1, 1, 1]]))])
+    values = np.array([wall(normal, stencil, tilt, width)[0] - 1 for normal in normals])
+    general = values[: len(weights)]
+    return normals, values, float(np.sqrt(weights @ (general - weights @ general) ** 2))

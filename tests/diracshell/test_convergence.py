@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import trimesh
 from cases import LEVELS, case
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,7 +8,7 @@ from shapes import POLYHEDRA, SAMPLES, SCANS, TURNS, ball, folded_disk, moved, r
 
 import diracshell as ds
 from diracshell import convergence
-from diracshell.errorbars import FLOORS
+from diracshell.errorbars import stray_velocity
 from diracshell.extrapolation import RATIO, extrapolate
 from diracshell.search import Request
 
@@ -56,13 +57,34 @@ def test_high_levels_show_their_order():
 
 @pytest.mark.parametrize(
     ("tolerance", "memory", "words"),
-    [(1e-5, "8", "at any spacing"), (1.01 * FLOORS["high-order"], "0.1", "GB of memory")],
+    [(1e-5, "8", "at any spacing"), (5e-4, "0.1", "GB of memory")],
 )
 def test_says_when_out_of_reach(monkeypatch, tolerance, memory, words):
     monkeypatch.setenv("DIRACSHELL_MEMORY_GB", memory)
     with pytest.warns(ds.AccuracyWarning, match=f"out of reach.*{words}"):
         result = ds.converge(ball(6), 2, tolerance, spacing=1)
     assert not result.record["refinement"]["met"]
+
+
+def test_stray_velocity_is_that_of_the_faces():
+    """The paper's scheme is exact on a lattice plane, and slowest on a wall across a diagonal."""
+    flat = folded_disk(12, 0)
+    tilted = flat.copy().apply_transform(trimesh.geometry.align_vectors([0, 0, 1], [1, -1, 1]))
+    models = [ds.Model(mesh, 1.0, open="edge", scheme="paper") for mesh in (flat, tilted)]
+    strays = [stray_velocity(model.shell, model._scheme) for model in models]
+    levels = [model.eigenstates(1, positive=True).energies[0] for model in models]
+    assert 1 - levels[1] / levels[0] == pytest.approx(strays[1] - strays[0], abs=0.015)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options", [{"wall_width": 0.4}, {"scheme": "calibrated"}, {"scheme": "paper"}]
+)
+def test_bars_know_the_stray_of_each_scheme_and_wall(options):
+    sheet = folded_disk(10, 0).apply_transform(trimesh.geometry.align_vectors([0, 0, 1], [1, 1, 1]))
+    for mesh, true in ((sheet, ds.exact.disk(4) / 10), (ball(10), ds.exact.sphere(4, 10))):
+        result = ds.converge(mesh, 4, 0.1, open="edge", **options)
+        assert (np.abs(result["energies"] - true) <= result["errors"]).all()
 
 
 def test_finer_lattice_starts_from_the_coarser():
