@@ -36,15 +36,20 @@ _UPPER = np.triu_indices(3)
 
 
 class Bending(NamedTuple):
-    """A scheme's constants: the blur in lattice steps, α and β."""
+    """A scheme's constants: the blur in lattice steps, α and β.
+
+    A bend with u under `onset` is left alone, and one with twice that is corrected in full.
+    """
 
     blur: float
     linear: float
     quadratic: float
+    onset: float = 0.0
 
     def stretch(self, alignment: Array) -> Array:
         """s before its average, where the blurred normal has the length `alignment`."""
-        lost = np.where(1 - alignment > _FLAT, 1 - alignment, 0.0)
+        lost = np.minimum(1 - alignment, 2 * (1 - alignment - self.onset))
+        lost = np.where(lost > _FLAT, lost, 0.0)
         kept = np.maximum(alignment, _LEAST_ALIGNMENT)
         return np.asarray(self.linear * lost + self.quadratic * lost**2 / kept)
 

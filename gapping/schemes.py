@@ -29,16 +29,21 @@ MOMENTUM = {"calibrated": 0.125, "high-order": 0.125}
 # What `calibrate` gives at width 1, kept to spare each run a quarter of a second.
 _UNIT_WIDTH = {"calibrated": (0.16643, 0.29917), "high-order": (0.11891, 0.15837)}
 
-# What `wedge` derives: α and β, the blur at each of these wall widths, and the rim.
+# A gentle bend raises the levels by about as much as sin k lowers them, at the same order in the
+# spacing. So `calibrated` leaves bends alone up to those of a sphere of radius 10.
+_ONSET = {"calibrated": 0.014, "high-order": 0.0}
+
+# What `wedge` derives: α and β, and the blur at each of these wall widths.
 WIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _STRETCH = {"calibrated": (0.956, 0.4), "high-order": (0.887, 0.418)}
 _BLURS = {
     "calibrated": (0.856, 0.955, 1.166, 1.545, 2.15, 3.05),
     "high-order": (0.921, 1.057, 1.291, 1.712, 2.367, 3.331),
 }
-_RIMS = {"calibrated": 1.031, "high-order": 0.952}  # the wall's width moves these by under 0.02
-# In a wall of unit mass a state decays at the rate κ with sinh κ = 1, so it reaches in by 1/2κ.
-_PAPER_RIM = 0.5 + 0.5 / math.asinh(1)
+# In a wall of unit mass, a state on nearest hops decays at the rate κ with sinh κ = 1, so it reaches
+# in by 1/2κ. The rim for longer hops comes from `wedge`; the wall's width moves it by under 0.02.
+_NEAREST_RIM = 0.5 + 0.5 / math.asinh(1)
+_RIMS = {"calibrated": _NEAREST_RIM, "high-order": 0.952}
 # The leak falls most slowly on a wall that lies along a lattice plane: by this many e-folds a step.
 _LEAK_RATE = 1.5
 # With the depth for a unit radius, that keeps the leak near 0.1% of the lowest level at any size.
@@ -61,7 +66,7 @@ class Scheme:
     tilt: float = 0.0
     shift: float = 0.0
     bending: Bending | None = None
-    rim: float = _PAPER_RIM
+    rim: float = _NEAREST_RIM
 
     @classmethod
     def named(cls, name: str, width: float = 1.0, momentum: float | None = None) -> Scheme:
@@ -79,7 +84,7 @@ class Scheme:
         else:
             momentum = MOMENTUM[name] if momentum is None else momentum
             tilt, shift = calibrate(SCHEMES[name], float(width), momentum)
-        bending = Bending(_at_width(_BLURS[name], width), *_STRETCH[name])
+        bending = Bending(_at_width(_BLURS[name], width), *_STRETCH[name], _ONSET[name])
         return cls(name, width, tilt, shift, bending, _RIMS[name])
 
     @property

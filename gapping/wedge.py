@@ -94,8 +94,9 @@ class Prisms:
 
         All share one error that belongs to flat walls: these normals lie in a lattice plane, while
         the tilt and the shift are right on average over all normals. The mean takes it out.
+        Gentle bends are corrected here in any scheme, so that the constants are those of all bends.
         """
-        scheme = replace(self._scheme, bending=bending)
+        scheme = replace(self._scheme, bending=bending._replace(onset=0.0))
         seen = [np.mean([seen_length(plane, scheme) for plane in row]) for row in self._planes]
         lost = self._perimeters - seen
         return np.asarray(lost - lost.mean())
@@ -106,7 +107,7 @@ class Prisms:
         values, lost = np.array(bending), self.losses(bending)
         slopes = [
             (self.losses(Bending(*values + step)) - lost) / change
-            for step in change * np.eye(3)[:free]
+            for step in change * np.eye(len(values))[:free]
         ]
         values[:free] -= np.linalg.lstsq(np.transpose(slopes), lost)[0]
         return Bending(*np.round(values, 3).tolist())

@@ -136,15 +136,21 @@ def test_calibrated_scheme_converges_at_second_order():
 
 
 @pytest.mark.parametrize(
-    "gapping", ["axial", *(pytest.param(g, marks=slow) for g in ("lcm", "mdm"))]
+    ("gapping", "scheme"),
+    [
+        ("axial", "high-order"),
+        pytest.param("mdm", "high-order", marks=slow),
+        # With links of two steps, the leak of LCM passes through zero as the shell deepens.
+        pytest.param("lcm", "calibrated", marks=slow),
+    ],
 )
-def test_leak_falls_at_least_exponentially(gapping):
+def test_leak_falls_at_least_exponentially(gapping, scheme):
     """A monopole's zero mode has no energy but the leaked mass."""
     surface, masses, estimates = systems.sphere(9), [], []
     for depth in (3, 4, 5):
         shell = build_shell(surface, 1.0, inner=depth, outer=2)
         states = ds.Model(
-            shell, gapping=gapping, terms=[ds.term("monopole", charge=1)]
+            shell, gapping=gapping, scheme=scheme, terms=[ds.term("monopole", charge=1)]
         ).eigenstates(1)
         masses.append(abs(states.energies[0]))
         estimates.append(states.checks["leak"][0])

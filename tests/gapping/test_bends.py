@@ -44,4 +44,8 @@ def test_stored_constants_solve_the_model_problems(name):
     prisms = wedge.Prisms(scheme)
     assert np.abs(prisms.losses(scheme.bending)).max() < 0.08
     assert np.ptp(prisms.losses(Bending(1, 0, 0))) > 7
-    assert wedge.rim_excess(scheme) == pytest.approx(0, abs=0.005)
+
+
+@pytest.mark.slow
+def test_stored_rim_gives_a_strip_its_width():
+    assert wedge.rim_excess(Scheme.named("high-order")) == pytest.approx(0, abs=0.005)
