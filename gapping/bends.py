@@ -78,6 +78,9 @@ def _correction(shell: Shell, bending: Bending) -> Correction:
     blur = bending.blur * shell.spacing
     points, areas, normals = quadrature(surface.vertices[surface.faces], _SAMPLING * blur)
     normals = normals @ shell.grid.axes.T
+    if shell.presence is not None:
+        areas = areas * shell.presence(points)
+        points, areas, normals = (values[areas > 0] for values in (points, areas, normals))
 
     mean_normal = Average(replace(shell.grid, spacing=blur), points, areas, normals)
     stretch = bending.stretch(length(mean_normal(points)))
@@ -87,9 +90,7 @@ def _correction(shell: Shell, bending: Bending) -> Correction:
     spread = Average(flanks, points, areas, np.column_stack([stretch, products]))(shell.anchors)
     delay = spread[:, 0] / (1 + spread[:, 0])
     slowing = delay[:, None, None] * (np.eye(3) - _along(spread[:, 1:]))
-    slowing = (
-        shell.across @ slowing @ shell.across
-    )  # a lead is straight, whatever lies near its cut
+    slowing = shell.across @ slowing @ shell.across  # nothing bends along a lead
     slowing[np.abs(slowing) < _FLAT] = 0.0
     restored = areas @ (stretch / (1 + stretch)) / areas.sum()
     return Correction(slowing, float(restored))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,7 @@ class Shell:
         overhang: (n,) steps past the rim of a sheet; negative within it, -inf on a solid.
         inner, outer: the depths on the two sides of the surface, in steps.
         endless: for a piece of an endless prism, as `repeated` makes, the lattice step along it.
+        presence: how much the mesh counts at points (m, 3), from 0 to 1. None means all of it.
     """
 
     surface: Surface
@@ -51,6 +52,7 @@ class Shell:
     outer: float
     _anchors: Array | None = None
     endless: Array | None = None
+    presence: Callable[[Array], Array] | None = None
     _links: dict[tuple[int, ...], Array] = dataclasses.field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:

@@ -21,6 +21,7 @@ from voxelize.topology import components
 from ..functions import direction, point
 from ..terms.term import Lattice
 from .builder import import_kwant
+from .presence import at_cut
 from .terminals import Lead
 
 if TYPE_CHECKING:
@@ -68,6 +69,8 @@ class Cell:
     hops: tuple[Any, ...]  # H[r, 0], sparse, from the cell's first plane to the one r further out
     gauge: Array  # the phases D that each plane has more than the last: H[r + 1, 1] = D H[r, 0] D†
     slant: float  # the mean of |normal · axis| where the plane cuts the surface
+    section: Array  # the device's sites in its last plane
+    normal: Array  # outward
 
     def bloch(self, momentum: float) -> Array:
         """The Hamiltonian of one plane, at a wave number in lattice units."""
@@ -158,12 +161,14 @@ def cell_of(model: Model, lead: Lead, name: str) -> Cell:
     section, step = _section(shell, lead, name)
     # The first and the last plane lack a neighbour, so they are not read.
     piece, sites = shell.repeated(section, step, np.arange(-reach, 4))
+    normal = step @ shell.grid.axes
+    piece = at_cut(piece, shell.positions[section[0]], normal)
     rows = (orbitals * sites[1:-1, :, None] + np.arange(orbitals)).reshape(reach + 2, -1)
-    normal: list[Part] = [Pairing(0.0)] if model._lattice.superconducting else []
+    doubling: list[Part] = [Pairing(0.0)] if model._lattice.superconducting else []
 
     def blocks(parts: list[Part]) -> tuple[tuple[Any, ...], Array] | None:
         """H[plane + r, plane] for each reach r and the gauge, if the next plane is the same."""
-        matrix = model._assembled(piece, normal + parts).sparse()
+        matrix = model._assembled(piece, doubling + parts).sparse()
         first, second = (
             tuple(matrix[rows[plane + r]][:, rows[plane]] for r in range(reach + 1))
             for plane in (0, 1)
@@ -197,8 +202,9 @@ def cell_of(model: Model, lead: Lead, name: str) -> Cell:
         [shell.index(shell.cells[section] + k * step) for k in range(1, reach + 1)]
     )
     near = section[np.abs(shell.distances[section]) < 1]
-    slant = float(np.abs(shell.normals[near] @ (step @ shell.grid.axes)).mean())
-    return Cell(interface, _with_neighbours(shell, ahead[ahead >= 0], step), *matrices, slant)
+    slant = float(np.abs(shell.normals[near] @ normal).mean())
+    beyond = _with_neighbours(shell, ahead[ahead >= 0], step)
+    return Cell(interface, beyond, *matrices, slant, section, normal)
 
 
 def _with_neighbours(shell: Shell, sites: Array, step: Array) -> Array:

@@ -16,6 +16,7 @@ from voxelize.topology import components
 from ..terms.term import Lattice
 from .builder import import_kwant
 from .leads import Cell, aligned, cell_of
+from .presence import within_leads
 from .terminals import Contact, Lead
 
 if TYPE_CHECKING:
@@ -133,6 +134,8 @@ class Device:
                     "lead's normal must point away from the device."
                 )
         self.sites = np.flatnonzero(np.isin(piece, np.concatenate(touched)))
+        if cuts := [(t.section, t.normal) for t in self.terminals if isinstance(t, Cell)]:
+            self.model = model = model._on(within_leads(model.shell, self.sites, cuts))
         rows = (model.orbitals * self.sites[:, None] + np.arange(model.orbitals)).ravel()
         self._matrix = model._lattice.sparse()[rows][:, rows].tocoo()
 

@@ -4,6 +4,7 @@ import kwant
 import kwant.solvers.sparse
 import numpy as np
 import pytest
+import trimesh
 from shapes import ball, rotation
 
 import diracshell as ds
@@ -84,6 +85,24 @@ def test_tilted_wire(scheme):
     assert model.observe("conductance", terminals=leads, energies=1 / RADIUS)["transmission"][
         0, 1, 0
     ] == pytest.approx(2, abs=1e-6)
+
+
+@pytest.mark.parametrize("sides", [6, 192])
+def test_the_end_of_a_wire_acts_neither_on_its_lead_nor_on_the_device(sides):
+    wire = trimesh.creation.cylinder(RADIUS, 24, sections=sides)
+    model = ds.Model(wire, 1.0, thickness=7, scheme="calibrated")
+    middle, near_end = (ds.Lead((0, 0, z), (0, 0, 1)) for z in (0, 7))
+    far, near = (
+        model.observe("bands", lead=lead, momenta=0, count=2)["bands"]
+        for lead in (middle, near_end)
+    )
+    np.testing.assert_allclose(near, far, rtol=2e-4)
+
+    device = scattering.Device(model, [ds.Lead((0, 0, -7), (0, 0, -1)), near_end])
+    heights = np.repeat(model.shell.cells[device.sites, 2], 4)
+    matrix = device._matrix.tocsr()
+    centre, last = (matrix[heights == z][:, heights == z] for z in (0, 7))
+    assert abs(last - centre).max() < 2e-4
 
 
 def test_bands():
