@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import trimesh
 from shapes import (
+    L_SHAPE,
     POLYHEDRA,
     TURNS,
     ball,
@@ -20,7 +21,6 @@ import diracshell as ds
 from gapping.wedge import polygon
 
 slow = pytest.mark.slow
-L_SHAPE = [(0, 0), (24, 0), (24, 11), (11, 11), (11, 24), (0, 24)]
 
 
 def errors(model, true):

@@ -28,6 +28,7 @@ POLYHEDRA = {
         [1.0377, 2.0280, 2.0280, 2.7999, 3.1722, 3.1722],
     ),
 }
+L_SHAPE = [(0, 0), (24, 0), (24, 11), (11, 11), (11, 24), (0, 24)]  # an outline of perimeter 96
 TURNS = (None, 1, 2)  # seeds for `moved`: along the lattice, and two turns at random
 
 
