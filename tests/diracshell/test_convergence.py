@@ -47,6 +47,7 @@ def test_tolerance_on_the_command_line(cli):
     assert (errors <= 0.01 * exact).all()
 
 
+@pytest.mark.slow
 def test_high_levels_show_their_order():
     """The lowest are too near the exact ones, from the first lattice on, to show any."""
     result = ds.converge(ball(11), 20, 0.02, spacing=1.2)

@@ -97,6 +97,7 @@ def test_almost_buried_body_changes_nothing():
     np.testing.assert_allclose(found, ds.exact.sphere(12, 14), rtol=0.01)
 
 
+@pytest.mark.slow
 def test_cavity_has_a_cone_of_its_own():
     cavity = ball(9)
     cavity.invert()

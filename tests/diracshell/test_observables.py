@@ -83,6 +83,7 @@ def test_current_is_conserved_with_longer_hops(small):
     )
 
 
+@pytest.mark.slow
 def test_dos_follows_weyl_law_on_genus_two():
     """The resolution must blur the subbands of its tubes, which lie 0.15 apart."""
     model = ds.Model(SAMPLES / "genus2.stl", 0.9)
@@ -135,6 +136,7 @@ def test_local_dos(small):
     assert half["dos"][0] == pytest.approx(below, abs=4 * half["dos_error"][0] + 0.05 * below)
 
 
+@pytest.mark.slow
 def test_wave_packet_circles_the_sphere():
     model, times = ds.Model(ball(20), 1.0), np.linspace(0, 40 * np.pi, 9)
     result = model.observe(

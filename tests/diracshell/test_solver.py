@@ -78,6 +78,7 @@ def test_survives_a_bad_guess_of_the_window(small, guess):
     np.testing.assert_allclose(np.sort(energies), model.eigenstates(12).energies, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_no_copy_is_missed_among_identical_bodies():
     model = ds.Model(joined(*(ball(6, (20 * k, 0, 0), 3) for k in range(5))), 1.0)
     states = model.eigenstates(30, positive=True)
@@ -93,6 +94,7 @@ def test_a_few_states_of_a_large_zero_level(medium):
     assert_eigenpairs(model, states)
 
 
+@pytest.mark.slow
 def test_level_with_more_copies_than_the_block_has_vectors(medium):
     assert eigen.block_size(38 + 2) < 35
     energies = ds.Model(medium, terms=[ds.term("monopole", charge=35)]).eigenstates(38).energies

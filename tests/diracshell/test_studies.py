@@ -131,6 +131,7 @@ def test_seeds_formulas_and_several_observables():
     np.testing.assert_allclose((result["surface_density"] * result["vertex_area"]).sum("vertex"), 2)
 
 
+@pytest.mark.slow
 def test_killed_study_resumes(folder, cli):
     path = study_file(folder, pause=0.3)
     run = subprocess.Popen([sys.executable, "-m", "diracshell", "run", path, "--workers=2"])

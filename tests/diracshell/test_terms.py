@@ -26,6 +26,7 @@ def test_monopole_sphere(medium, q):
 @pytest.mark.parametrize(
     "q", [1, pytest.param(2, marks=pytest.mark.slow), pytest.param(3, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_monopole_in_the_tube_of_a_torus(q):
     model = ds.Model(ring(14, 7), 1.0, terms=[ds.term("monopole", charge=q, centre=(14, 0, 0))])
     sizes = np.sort(np.abs(model.eigenstates(q + 2).energies))
@@ -102,6 +103,7 @@ def test_disorder_statistics():
     assert abs(here @ random_field(points, 2)) / len(here) < 0.02
 
 
+@pytest.mark.slow
 def test_disorder_means_the_same_at_every_spacing():
     term = ds.term("disorder", strength=0.03, length=5, seed=4)
     coarse, fine = (

@@ -38,6 +38,7 @@ def test_steps_and_scattering_states(thin):
     assert layer == pytest.approx(2 / (2 * np.pi * np.sqrt(0.75)), rel=0.1)
 
 
+@pytest.mark.slow
 def test_result_records_the_scheme_that_the_leads_took():
     model = ds.Model(systems.wire(3, 16), 1.0, thickness=4)
     through_leads = model.observe("conductance", terminals=LEADS, energies=0.1)
@@ -48,6 +49,7 @@ def test_result_records_the_scheme_that_the_leads_took():
     assert through_contacts.record["scheme"]["name"] == "high-order"
 
 
+@pytest.mark.slow
 def test_disorder_stays_out_of_the_leads_and_modes_are_reused(thin, monkeypatch):
     conduct(thin, [1 / RADIUS])
     monkeypatch.setattr(kwant.physics, "modes", None)
@@ -60,6 +62,7 @@ def test_disorder_stays_out_of_the_leads_and_modes_are_reused(thin, monkeypatch)
     assert max(result["unitarity"][0] for result in values) < 1e-8
 
 
+@pytest.mark.slow
 def test_half_flux_mode_survives_disorder(thin):
     result = conduct(thin, [0.4 / RADIUS], HALF, ds.term("disorder", strength=0.1, length=2))
     assert result["transmission"][0, 1, 0] == pytest.approx(1, abs=0.01)
