@@ -40,8 +40,8 @@ _BLURS = {
     "calibrated": (0.856, 0.955, 1.166, 1.545, 2.15, 3.05),
     "high-order": (0.921, 1.057, 1.291, 1.712, 2.367, 3.331),
 }
-# In a wall of unit mass, a state on nearest hops decays at the rate κ with sinh κ = 1, so it reaches
-# in by 1/2κ. The rim for longer hops comes from `wedge`; the wall's width moves it by under 0.02.
+# In a wall of unit mass, a state on nearest hops decays at the rate κ with sinh κ = 1, so it
+# reaches in by 1/2κ. For longer hops `wedge` derives the rim, at any wall width to within 0.02.
 _NEAREST_RIM = 0.5 + 0.5 / math.asinh(1)
 _RIMS = {"calibrated": _NEAREST_RIM, "high-order": 0.952}
 # The leak falls most slowly on a wall that lies along a lattice plane: by this many e-folds a step.
