@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import re
 import sys
 import time
 import warnings
@@ -16,6 +18,7 @@ import diracshell as ds
 from diracshell.reproduce import systems
 
 SAMPLES = Path(__file__).parents[1] / "meshes"
+RUNS = "BENCHMARK_RUNS"  # the variable that tells each process how often to run
 
 
 def model_of(case: str) -> tuple[ds.Model, int]:
@@ -26,7 +29,8 @@ def model_of(case: str) -> tuple[ds.Model, int]:
         return ds.Model(systems.sphere(float(case.removeprefix("radius"))), 1.0), 12
     radius, count, options = {
         "sphere": (11, 84, {}),
-        "large": (21, 220, {}),
+        "paper": (11, 84, {"scheme": "paper"}),
+        "large": (21, 220, {"scheme": "calibrated"}),
         "high-order": (21, 220, {"scheme": "high-order"}),
         "field": (11, 84, {"terms": [ds.term("magnetic_field", field=(0.001, 0.002, 0.004))]}),
         "lcm": (11, 84, {"gapping": "lcm", "scheme": "paper"}),
@@ -36,10 +40,11 @@ def model_of(case: str) -> tuple[ds.Model, int]:
     ), count
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+def timed(work: Callable[[], Any], runs: int | None = None) -> tuple[float, Any]:
     """The shortest time of some runs, and the last outcome."""
-    times, outcome = [], None
-    for _ in range(repeats):
+    times = []
+    outcome = None
+    for _ in range(runs or int(os.environ.get(RUNS, 1))):
         outcome = None  # so that two outcomes are never held at once
         start = time.perf_counter()
         outcome = work()
@@ -47,45 +52,65 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return min(times), outcome
 
 
-def ours(case: str, repeats: str = "1") -> dict[str, Any]:
+def solved(model: ds.Model, work: Callable[[], tuple[Any, Any]]) -> dict[str, Any]:
+    """Time `work`, which gives energies and eigenvectors, and then measure how good those are."""
+    seconds, (energies, vectors) = timed(work)
+    gb = peak_bytes() / 1e9  # before the check, which needs the whole matrix
+    misses = [
+        np.linalg.norm(model.hamiltonian @ vector - energy * vector)
+        for energy, vector in zip(energies, vectors.T, strict=True)
+    ]
+    return {
+        "seconds": seconds,
+        "gb": gb,
+        "sites": model.sites,
+        "energies": energies.tolist(),
+        "residual": max(misses) / np.abs(energies).max(),
+        "overlap": np.abs(vectors.conj().T @ vectors - np.eye(len(energies))).max(),
+    }
+
+
+def ours(case: str) -> dict[str, Any]:
     model, count = model_of(case)
-    seconds, states = timed(lambda: model.eigenstates(count), int(repeats))
-    return {"seconds": seconds, "energies": states.energies.tolist(), "sites": model.sites}
+
+    def work() -> tuple[Any, Any]:
+        states = model.eigenstates(count)
+        return states.energies, states.vectors
+
+    return solved(model, work)
 
 
 def peer(case: str, name: str, tolerance: str) -> dict[str, Any]:
+    """A Kwant script is timed with its build. The other peers are handed the matrix."""
     import peers
-    from scipy.sparse.linalg import eigsh
 
     model, count = model_of(case)
     if name == "kwant":
-        seconds, energies = timed(
-            lambda: eigsh(peers.kwant_matrix(model), count, sigma=0, tol=float(tolerance))[0]
+        import kwant  # noqa: F401 - so that its import is not timed
+
+        return solved(
+            model, lambda: peers.arpack(peers.kwant_matrix(model), count, None, float(tolerance))
         )
-    else:
-        matrix = model.hamiltonian
-        seconds, energies = timed(
-            lambda: peers.arpack(matrix, count, getattr(peers, name)(matrix), float(tolerance))
-        )
-    return {"seconds": seconds, "energies": np.sort(energies).tolist()}
+    matrix = model.hamiltonian
+    factorise = getattr(peers, name)
+    return solved(model, lambda: peers.arpack(matrix, count, factorise(matrix), float(tolerance)))
 
 
 def build(who: str) -> dict[str, Any]:
     """From the surface to the SciPy matrix, both from the same distance function."""
+    import kwant  # noqa: F401 - so that its import is not timed
     import peers
 
     from voxelize import build_shell
 
     surface = systems.sphere(21)
-    model = ds.Model(surface, 1.0)
+    model = ds.Model(surface, 1.0, scheme="paper")
 
     def ours() -> Any:
         shell = build_shell(surface, 1.0, inner=model.shell.inner, outer=model.shell.outer)
         return model._assembled(shell, []).sparse()
 
-    seconds, matrix = (
-        timed(ours, 3) if who == "ours" else timed(lambda: peers.kwant_matrix(model, radius=21))
-    )
+    seconds, matrix = timed(ours if who == "ours" else lambda: peers.kwant_matrix(model, radius=21))
     assert abs(matrix - model.hamiltonian).max() < 1e-9
     return {"seconds": seconds}
 
@@ -93,21 +118,19 @@ def build(who: str) -> dict[str, Any]:
 def kpm(who: str) -> dict[str, Any]:
     import kwant
 
+    from diracshell.solvers.operator import Operator
+
     model = ds.Model(SAMPLES / "genus2.stl", 1.0)
     matrix, energies = model.hamiltonian, np.linspace(0.15, 0.35, 5)
+    norm = 1.05 * Operator(model._lattice).norm()
     if who == "ours":
-        seconds, values = timed(
-            lambda: model.observe("dos", energies=energies, moments=600, vectors=32)["dos"], 2
+        seconds, found = timed(
+            lambda: model.observe("dos", energies=energies, moments=600, vectors=32)
         )
-    else:
-        seconds, values = timed(
-            lambda: (
-                kwant.kpm.SpectralDensity(
-                    matrix, num_vectors=32, num_moments=600, bounds=(-6.8, 6.8), rng=0
-                )(energies).real
-            )
-        )
-    return {"seconds": seconds, "dos": values.tolist()}
+        return {"seconds": seconds, "dos": list(found["dos"]), "error": list(found["dos_error"])}
+    options = {"num_vectors": 32, "num_moments": 600, "bounds": (-norm, norm), "rng": 0}
+    seconds, values = timed(lambda: kwant.kpm.SpectralDensity(matrix, **options)(energies))
+    return {"seconds": seconds, "dos": list(values.real)}
 
 
 def shell(source: str, spacing: str) -> dict[str, Any]:
@@ -125,12 +148,21 @@ def shell(source: str, spacing: str) -> dict[str, Any]:
     if Path(source).is_file():
         seconds, made = timed(lambda: build_shell(source, float(spacing)))
     else:
-        seconds, made = timed(lambda: build_shell(surface, float(spacing)), 2)
+        seconds, made = timed(lambda: build_shell(surface, float(spacing)))
     return {"seconds": seconds, "sites": len(made), "added_gb": (peak_bytes() - before) / 1e9}
+
+
+def operations(assembly: str) -> int:
+    """What the kernel does for one site and vector. Work on coefficients alone does not count."""
+    coefficients = set(re.findall(r"(%\w+) = shufflevector", assembly))
+    products = re.findall(r"= fmul <.*?> (%\w+), (%\w+)", assembly)
+    on_data = sum(not coefficients.issuperset(factors) for factors in products)
+    return on_data + assembly.count("= fadd ") + 2 * assembly.count("= call ")
 
 
 def roofline() -> dict[str, Any]:
     """The kernel on all cores, beside their single-precision peak and their memory bandwidth."""
+    from diracshell.solvers.kernel import source
     from diracshell.solvers.operator import Operator
     from diracshell.solvers.threads import parallel, thread_count
 
@@ -138,11 +170,12 @@ def roofline() -> dict[str, Any]:
     pairs = [(operator.noise(np.float32, [k]), operator.panel(np.float32)) for k in range(threads)]
     seconds = timed(lambda: operator.recur(pairs, [(0.1, 1.0), (-0.1, 1.0)] * 64), 3)[0]
     updates = threads * 128 * operator.sites * operator.lanes / seconds
-    nonzeros = sum(len(block.entries) * len(block.neighbours) for block in operator.blocks)
+    each = operations(source(operator.pattern(pairs[0][0])))
     square = np.ones((4000, 4000), np.float32)
     other, streams = square.copy(), [np.ones(2**27, np.float32) for _ in range(threads)]
     return {
-        "kernel_gflops": updates * (2 * nonzeros + 3 * operator.rows) / 1e9,
+        "operations": each,
+        "kernel_gflops": updates * each / 1e9,
         "sgemm_gflops": 2 * 4000**3 / timed(lambda: square @ other, 3)[0] / 1e9,
         "untiled_gb_per_s": updates * 3 * 4 * operator.rows / 1e9,
         "stream_gb_per_s": threads
@@ -178,4 +211,4 @@ if __name__ == "__main__":
         figures = globals()[sys.argv[1]](*sys.argv[2:])
     except ImportError as error:
         figures = {"missing": str(error)}
-    print(json.dumps({**figures, "gb": peak_bytes() / 1e9}))
+    print(json.dumps({"gb": peak_bytes() / 1e9, **figures}))

@@ -16,10 +16,15 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 Solve = Callable[[Any], Any]
 
 
-def arpack(matrix: Any, count: int, solve: Solve, tolerance: float) -> Any:
-    inverse = LinearOperator(matrix.shape, solve, dtype=complex)
+def arpack(matrix: Any, count: int, solve: Solve | None, tolerance: float) -> tuple[Any, Any]:
+    """Ascending energies and orthonormal vectors. Without `solve`, SciPy takes SuperLU."""
+    inverse = solve and LinearOperator(matrix.shape, solve, dtype=complex)
     start = np.random.default_rng(0).normal(size=matrix.shape[0])
-    return eigsh(matrix, count, sigma=0, OPinv=inverse, tol=tolerance, v0=start)[0]
+    _, vectors = eigsh(matrix, count, sigma=0, OPinv=inverse, tol=tolerance, v0=start)
+    # Within a degenerate level ARPACK's vectors are not orthogonal, so no density can use them.
+    basis = np.linalg.qr(vectors)[0]
+    energies, turn = np.linalg.eigh(basis.conj().T @ (matrix @ basis))
+    return energies, basis @ turn
 
 
 def mumps(matrix: Any) -> Solve:
@@ -69,7 +74,7 @@ def pardiso(matrix: Any) -> Solve:
 
 
 def kwant_matrix(model: Any, radius: float | None = None) -> Any:
-    """A default model's matrix, built site by site as a Kwant script builds it.
+    """The matrix of a model in the paper's scheme, built site by site as a Kwant script builds it.
 
     With a `radius`, the script has its own formula for a sphere. Otherwise it looks distances up.
     """
@@ -77,7 +82,7 @@ def kwant_matrix(model: Any, radius: float | None = None) -> Any:
 
     from gapping import pauli
 
-    shell, scheme = model.shell, model._scheme
+    shell = model.shell
     inner, outer = shell.inner + 1e-4, shell.outer + 1e-4
     known = dict(zip(map(tuple, shell.cells.tolist()), shell.distances, strict=True))
     centre = tuple(shell.grid.origin)
@@ -89,23 +94,16 @@ def kwant_matrix(model: Any, radius: float | None = None) -> Any:
 
     lattice, builder = kwant.lattice.cubic(norbs=4), kwant.Builder()
     mass, gap, steps = pauli("0z"), pauli("0y"), np.eye(3)
-    velocity = [-0.5j * pauli(axis + "x") for axis in "xyz"]
+    hoppings = [0.5 * mass - 0.5j * pauli(axis + "x") for axis in "xyz"]
 
     def onsite(site: Any) -> Any:
         depth = distance(site.pos)
         gapped = depth < 1 - inner and any(
             distance(site.pos + s) < -inner for s in (*steps, *-steps)
         )
-        return (-np.tanh(depth + scheme.shift) - 3) * mass + gapped * gap
-
-    def hopping(axis: int) -> Callable[[Any, Any], Any]:
-        def value(first: Any, second: Any) -> Any:
-            change = distance(first.pos) - distance(second.pos)
-            return 0.5 * mass + (1 + scheme.tilt * change**2) * velocity[axis]
-
-        return value
+        return (-np.tanh(depth) - 3) * mass + gapped * gap
 
     builder[lattice.shape(lambda p: -inner <= distance(p) <= outer, (radius or 11, 0, 0))] = onsite
     for axis, step in enumerate(np.eye(3, dtype=int)):
-        builder[kwant.HoppingKind(tuple(-step), lattice)] = hopping(axis)
+        builder[kwant.HoppingKind(tuple(-step), lattice)] = hoppings[axis]
     return builder.finalized().hamiltonian_submatrix(sparse=True).tocsc()

@@ -1,6 +1,8 @@
 """Time diracshell and its peers on the same cores, and print the ratios.
 
-python benchmarks/run.py [CASE ...] [--plot scaling.png]
+python benchmarks/run.py [CASE ...] [--runs 3] [--plot scaling.png]
+
+Both sides of a ratio get the same number of runs, and neither counts unless its answer is right.
 """
 
 from __future__ import annotations
@@ -17,112 +19,175 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jobs import SAMPLES, timed
+from jobs import RUNS, SAMPLES, timed
+
+import diracshell as ds
+
+Figures = dict[str, Any]
 
 # ARPACK drops copies of degenerate levels when its tolerance is loose. A peer is timed at the
 # first of these at which its energies agree with ours.
 TOLERANCES = {"field": ("1e-5", "1e-8"), "disk": ("1e-5", "1e-8")}
 DEGENERATE = ("1e-10", "0")  # at 1e-7 it misses copies on the sphere, and saves only a tenth
 PEERS = ["pardiso", "mumps"]
-RADII = [8, 11, 16, 22, 31.5, 95]  # of the scaling plot; the peers run the first four
+RADII = [8, 11, 16, 22, 31.5, 95]  # of the scaling plot
+RADII_OF_PEERS = RADII[:4]
+
+# What counts as the right answer. The first two are relative to the highest level.
+SAME_ENERGY = 1e-6
+USABLE_RESIDUAL = 1e-3
+ORTHONORMAL = 1e-6
+NEAR_EXACT = 0.005  # of each level of a sphere, where no peer can follow
+SAME_DENSITY = 4.0  # standard errors between two random estimates of a density of states
+
+
+class Wrong(Exception):
+    """A contender's answer is not right, so its time means nothing."""
 
 
 @cache
-def job(*arguments: str, threads: int | None = None) -> dict[str, Any]:
-    names = ("DIRACSHELL_THREADS", "OPENBLAS_NUM_THREADS")
-    environment = os.environ | (dict.fromkeys(names, str(threads)) if threads else {})
+def job(*arguments: str, threads: int | None = None) -> Figures:
+    environment = dict(os.environ)
+    if threads:
+        environment |= dict.fromkeys(("DIRACSHELL_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
     command = [sys.executable, str(Path(__file__).with_name("jobs.py")), *arguments]
     done = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=True)
     return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
-def show(name: str, figures: dict[str, Any], remark: str = "") -> None:
+def show(name: str, figures: Figures, remark: str = "") -> None:
     print(f"  {name:22} {figures['seconds']:8.2f} s {figures['gb']:6.2f} GB  {remark}", flush=True)
 
 
-def ours(case: str) -> dict[str, Any]:
-    return job("ours", case, "3" if case in ("sphere", "field") else "1")
+def usable(figures: Figures) -> bool:
+    return bool(figures["residual"] < USABLE_RESIDUAL and figures["overlap"] < ORTHONORMAL)
+
+
+def ours(case: str, threads: int | None = None) -> Figures:
+    figures = job("ours", case, threads=threads)
+    if not usable(figures):
+        raise Wrong(f"The eigenvectors of {case} are not usable: {figures}")
+    return figures
+
+
+def disagreement(energies: Any, others: Any) -> float:
+    return float(np.abs(np.subtract(energies, others)).max() / np.abs(others).max())
 
 
 @cache
-def peer_seconds(case: str, name: str) -> float | None:
+def peer(case: str, name: str) -> Figures | None:
+    """A peer's figures, at the loosest tolerance at which it is right."""
     for tolerance in TOLERANCES.get(case, DEGENERATE):
         figures = job("peer", case, name, tolerance)
         if "missing" in figures:
             print(f"  {name:22} not run: {figures['missing']}")
             return None
-        gap = np.abs(np.subtract(figures["energies"], ours(case)["energies"])).max()
-        gap /= np.abs(figures["energies"]).max()
-        show(
-            f"{name}, tol {tolerance}",
-            figures,
-            f"energies {'agree to' if gap < 1e-6 else 'DIFFER by'} {gap:.0e}",
-        )
-        if gap < 1e-6:
-            return float(figures["seconds"])
-    return None
+        gap = disagreement(ours(case)["energies"], figures["energies"])
+        remark = f"energies differ by {gap:.0e}, residual {figures['residual']:.0e}"
+        show(f"{name}, tol {tolerance}", figures, remark)
+        if gap < SAME_ENERGY and usable(figures):
+            return figures
+    raise Wrong(f"In {case}, {name} and diracshell do not agree at any tolerance.")
+
+
+def on_sphere(case: str, radius: float, threads: int | None = None) -> Figures:
+    """Our figures on a bare sphere, checked against its exact levels."""
+    figures = ours(case, threads)
+    positive = np.array([energy for energy in figures["energies"] if energy > 0])
+    error = np.abs(positive / ds.exact.sphere(len(positive), radius) - 1).max()
+    if error > NEAR_EXACT:
+        raise Wrong(f"The levels of {case} are {error:.2%} from the exact ones.")
+    return figures
 
 
 def compare(seconds: float, case: str, peers: list[str]) -> None:
-    times = [time for name in peers if (time := peer_seconds(case, name))]
+    times = [figures["seconds"] for name in peers if (figures := peer(case, name))]
     if times:
-        print(
-            f"  ratio to the fastest of {', '.join(peers)}: {min(times) / seconds:.1f}", flush=True
-        )
+        print(f"  ratio to the fastest of {', '.join(peers)}: {min(times) / seconds:.1f}")
 
 
 def solve(case: str, peers: list[str] = PEERS) -> None:
-    show("diracshell", ours(case), f"{ours(case)['sites']:,} sites")
-    compare(ours(case)["seconds"], case, peers)
+    figures = ours(case)
+    show("diracshell", figures, f"{figures['sites']:,} sites, residual {figures['residual']:.0e}")
+    compare(figures["seconds"], case, peers)
 
 
-def command_seconds(*arguments: str) -> float:
-    return timed(
-        lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 5
-    )[0]
+def high_order() -> None:
+    figures = on_sphere("high-order", 21)
+    show("diracshell", figures, f"{figures['sites']:,} sites")
+
+
+def command(*arguments: str, runs: int | None = None) -> tuple[float, str]:
+    """The seconds that a Python process takes, and what it prints."""
+    start = partial(subprocess.run, [sys.executable, *arguments], capture_output=True, check=True)
+    seconds, done = timed(start, runs)
+    return seconds, done.stdout.decode()
+
+
+def spectrum(mesh: str, *options: str) -> tuple[float, Figures]:
+    seconds, text = command("-m", "diracshell", "spectrum", str(SAMPLES / mesh), "--json", *options)
+    return seconds, json.loads(text)
 
 
 def process() -> None:
-    seconds = command_seconds(
-        "-m", "diracshell", "spectrum", str(SAMPLES / "sphere.stl"), "--spacing=1", "--levels=42"
-    )
+    expected = ours("sphere")["energies"][42:]
+    seconds, printed = spectrum("sphere.stl", "--spacing=1", "--levels=42")
+    if disagreement(printed["energies"], expected) > SAME_ENERGY:
+        raise Wrong("The command prints other levels than the solver gives.")
     print(f"  the whole command      {seconds:8.2f} s")
     compare(seconds, "sphere", PEERS)
 
 
+def tolerance() -> None:
+    for mesh in ("sphere.stl", "spheroid.stl"):
+        seconds, printed = spectrum(mesh, "--levels=6", "--tolerance=0.001")
+        expected = ds.exact.continuum(ds.load(SAMPLES / mesh), 6)
+        error = np.abs(printed["energies"] / expected - 1).max()
+        if error > 0.001 or not printed["refinement"]["met"]:
+            raise Wrong(f"The tolerance is not met on {mesh}: the error is {error:.2%}.")
+        print(f"  {mesh:22} {seconds:8.2f} s  {printed['sites']:,} sites, error {error:.3%}")
+
+
 def startup() -> None:
-    own, numpy = (
-        command_seconds("-m", "diracshell", "--help"),
-        command_seconds("-c", "import numpy"),
-    )
+    runs = 5  # each takes a blink, so one would be mostly noise
+    own, _ = command("-m", "diracshell", "--help", runs=runs)
+    numpy, _ = command("-c", "import numpy", runs=runs)
     print(f"  --help {own:.3f} s, import numpy {numpy:.3f} s, ratio {own / numpy:.2f}")
 
 
 def against_kwant(name: str) -> None:
-    own, peer = job(name, "ours"), job(name, "kwant")
-    if "missing" in own | peer:
-        print(f"  not run: {(own | peer)['missing']}")
+    """`build` checks its matrix itself. The two densities of `kpm` are compared here."""
+    own = job(name, "ours")
+    other = job(name, "kwant")
+    if "missing" in own | other:
+        print(f"  not run: {(own | other)['missing']}")
         return
-    for who, figures in (("diracshell", own), ("kwant", peer)):
-        show(who, figures, str(np.round(figures["dos"])) if "dos" in figures else "")
-    print(f"  ratio: {peer['seconds'] / own['seconds']:.1f}")
+    remark = ""
+    if "dos" in own:
+        # Both draw as many vectors, so their difference has √2 times the error of one.
+        apart = np.abs(np.subtract(own["dos"], other["dos"]) / own["error"]).max() / np.sqrt(2)
+        remark = f"the densities are {apart:.1f} standard errors apart"
+        if apart > SAME_DENSITY:
+            raise Wrong(remark)
+    show("diracshell", own)
+    show("kwant", other, remark)
+    print(f"  ratio: {other['seconds'] / own['seconds']:.1f}")
 
 
 def threads() -> None:
-    for case in (
-        ("ours", "sphere", "5"),
-        ("ours", "radius30", "3"),
-        ("ours", "large"),
-        ("control",),
-    ):
-        one, two = (job(*case, threads=count)["seconds"] for count in (1, 2))
-        print(
-            f"  {' '.join(case[:2])}: one thread {one:.2f} s, two {two:.2f} s, ratio "
-            f"{one / two:.2f}"
-        )
+    cases: dict[str, Callable[..., Figures]] = {
+        "sphere": partial(ours, "sphere"),
+        "radius30": partial(on_sphere, "radius30", 30),
+        "high-order": partial(on_sphere, "high-order", 21),
+        "control": partial(job, "control"),
+    }
+    for name, case in cases.items():
+        one = case(threads=1)["seconds"]
+        two = case(threads=2)["seconds"]
+        print(f"  {name}: one thread {one:.2f} s, two {two:.2f} s, ratio {one / two:.2f}")
 
 
-def tenfold(small: dict[str, Any], large: dict[str, Any], memory: str) -> None:
+def tenfold(small: Figures, large: Figures, memory: str) -> None:
     for figures in (small, large):
         show(f"{figures['sites']:,} sites", figures)
     sites, time, held = (large[key] / max(small[key], 1e-9) for key in ("sites", "seconds", memory))
@@ -130,7 +195,7 @@ def tenfold(small: dict[str, Any], large: dict[str, Any], memory: str) -> None:
 
 
 def million() -> None:
-    tenfold(ours("radius31.5"), ours("radius95"), "gb")
+    tenfold(on_sphere("radius31.5", 31.5), on_sphere("radius95", 95), "gb")
 
 
 def meshing() -> None:
@@ -138,7 +203,8 @@ def meshing() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         for suffix in ("stl", "obj"):
-            trimesh.creation.torus(40, 15, 1000, 500).export(path := f"{folder}/million.{suffix}")
+            path = f"{folder}/million.{suffix}"
+            trimesh.creation.torus(40, 15, 1000, 500).export(path)
             show(f"a million faces, {suffix}", job("shell", path, "1"))
     tenfold(job("shell", "spheroid", "0.4"), job("shell", "spheroid", "0.1265"), "added_gb")
     tenfold(job("shell", "100tube", "1"), job("shell", "1090tube", "1"), "added_gb")
@@ -146,46 +212,45 @@ def meshing() -> None:
 
 def roofline() -> None:
     figures = job("roofline")
-    kernel, peak, untiled, stream = (figures[key] for key in list(figures)[:4])
+    kernel = figures["kernel_gflops"]
+    peak = figures["sgemm_gflops"]
+    print(f"  {figures['operations']} operations a site and vector, as the kernel emits them")
+    print(f"  kernel {kernel:.0f} GFLOP/s, sgemm {peak:.0f} GFLOP/s: {kernel / peak:.0%}")
     print(
-        f"  kernel {kernel:.0f} GFLOP/s, sgemm {peak:.0f} GFLOP/s: {kernel / peak:.0%} of the FMA "
-        "peak"
+        f"  without tiling that would take {figures['untiled_gb_per_s']:.0f} GB/s; "
+        f"memory gives {figures['stream_gb_per_s']:.0f} GB/s"
     )
-    print(f"  without tiling that would take {untiled:.0f} GB/s; memory gives {stream:.0f} GB/s")
 
 
 def plot(path: str) -> None:
-    from diracshell.plots.canvas import finish, new_figure
+    from matplotlib.figure import Figure
 
-    figure = new_figure(9, 3.7)
+    curves: dict[str, list[Any]] = {"diracshell": [on_sphere(f"radius{r}", r) for r in RADII]}
+    for name in PEERS:
+        runs = [peer(f"radius{radius}", name) for radius in RADII_OF_PEERS]
+        if all(runs):
+            curves[f"ARPACK on {name.upper()}"] = runs
+
+    figure = Figure(figsize=(9, 3.7), layout="constrained")
     time, memory = figure.subplots(1, 2)
-    for name, sizes in {"diracshell": RADII, **dict.fromkeys(PEERS, RADII[:4])}.items():
-        cases = [f"radius{radius}" for radius in sizes]
-        runs = [
-            ours(case) if name == "diracshell" else job("peer", case, name, "1e-7")
-            for case in cases
-        ]
-        if "missing" not in runs[0]:
-            sites, label = (
-                [ours(case)["sites"] for case in cases],
-                name if name == "diracshell" else f"ARPACK on {name.upper()}",
-            )
-            time.loglog(sites, [run["seconds"] for run in runs], "o-", label=label)
-            memory.loglog(sites, [run["gb"] for run in runs], "o-")
+    for label, runs in curves.items():
+        sites = [run["sites"] for run in runs]
+        time.loglog(sites, [run["seconds"] for run in runs], "o-", label=label)
+        memory.loglog(sites, [run["gb"] for run in runs], "o-")
     time.set(xlabel="sites", ylabel="seconds for 12 states of a sphere")
     memory.set(xlabel="sites", ylabel="peak memory [GB]")
     time.legend(frameon=False)
-    finish(figure, path)
+    figure.savefig(path, dpi=170)
 
 
 CASES: dict[str, Callable[[], None]] = {
     "sphere": partial(solve, "sphere"),
     "process": process,
-    "kwant": partial(solve, "sphere", ["kwant"]),
+    "kwant": partial(solve, "paper", ["kwant"]),
     **{case: partial(solve, case) for case in ("field", "lcm", "disk", "large")},
-    "high-order": partial(solve, "high-order", []),
+    "high-order": high_order,
     **{name: partial(against_kwant, name) for name in ("build", "kpm")},
-    **{case.__name__: case for case in (threads, startup, roofline, meshing, million)},
+    **{case.__name__: case for case in (tolerance, threads, startup, roofline, meshing, million)},
 }
 
 if __name__ == "__main__":
@@ -199,10 +264,15 @@ if __name__ == "__main__":
     parser.add_argument(
         "--peers", nargs="*", choices=PEERS, help="the direct solvers to run (default: both)"
     )
+    parser.add_argument(
+        "--runs", type=int, default=1, help="of each contender; the shortest counts (default: 1)"
+    )
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(unknown)}")
-    PEERS[:] = PEERS if options.peers is None else options.peers
+    if options.peers is not None:
+        PEERS[:] = options.peers
+    os.environ[RUNS] = str(options.runs)
     for name in options.cases or CASES:
         print(name, flush=True)
         CASES[name]()
