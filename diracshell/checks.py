@@ -13,8 +13,8 @@ from gapping import Coupling, Pairing, Peierls, pauli
 from gapping.hamiltonian import Hamiltonian
 from gapping.parts import ONSITE, Part
 from voxelize import Shell
-from voxelize.arrays import Array
-from voxelize.errors import rounded
+from voxelize.base.arrays import Array
+from voxelize.base.errors import rounded
 
 WINDOW = 0.5  # the trusted energies, in lattice units: half the bulk gap
 BULK = 0.85  # from here up, states of the bulk and the inner face crowd in

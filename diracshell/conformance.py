@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import Shell, build_shell
-from voxelize.errors import InputError, unknown
+from voxelize.base.errors import InputError, unknown
 
 from . import exact
 from .checks import silenced

@@ -10,9 +10,9 @@ import numpy as np
 
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Surface, load
-from voxelize.arrays import Array
-from voxelize.errors import positive, whole
-from voxelize.limits import TooLarge, free_memory
+from voxelize.base.arrays import Array
+from voxelize.base.errors import positive, whole
+from voxelize.base.limits import TooLarge, free_memory
 
 from . import checks, progress
 from .errorbars import Judgement, judge

@@ -10,9 +10,9 @@ import numpy as np
 from gapping.flatwall import strays
 from gapping.schemes import WIDTHS, Scheme
 from voxelize import Shell, check_resolution
-from voxelize.arrays import Array, area_vectors, length
+from voxelize.base.arrays import Array, area_vectors, length
+from voxelize.base.topology import Edges
 from voxelize.resolution import GAP, WALL
-from voxelize.topology import Edges
 
 from .extrapolation import Estimate, extrapolate
 from .geometry_checks import restored

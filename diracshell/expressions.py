@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from voxelize.arrays import Array
-from voxelize.errors import InputError, unknown
+from voxelize.base.arrays import Array
+from voxelize.base.errors import InputError, unknown
 
 POSITION = frozenset("xyzr")
 _CONSTANTS = {"pi": np.pi, "e": np.e}

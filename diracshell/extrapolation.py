@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 RATIO = math.sqrt(2)  # of one spacing to the next, which doubles the sites
 _ORDERS = (0.7, 3.0)  # outside these, the levels are not yet converging in an orderly way

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from voxelize import Shell
-from voxelize.arrays import Array, dot
+from voxelize.base.arrays import Array, dot
 from voxelize.shell import STEPS
 from voxelize.surface import field_of, nearest_of
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gapping.parts import checked_array
-from voxelize.arrays import Array, length
-from voxelize.errors import InputError
+from voxelize.base.arrays import Array, length
+from voxelize.base.errors import InputError
 
 from .expressions import Expression
 

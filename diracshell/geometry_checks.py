@@ -9,7 +9,7 @@ import numpy as np
 from gapping.bends import correction
 from gapping.schemes import Scheme
 from voxelize import Shell, Surface, check_resolution
-from voxelize.errors import rounded
+from voxelize.base.errors import rounded
 from voxelize.resolution import CLEARANCE, GAP, WALL, rooms
 
 # Two faces that look at one another couple. On flat walls CLEARANCE steps apart that splits the

@@ -17,7 +17,7 @@ from typing import Any
 
 import pluggy
 
-from voxelize.errors import InputError, unknown
+from voxelize.base.errors import InputError, unknown
 
 from . import __version__, hookspecs
 

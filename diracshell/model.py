@@ -12,9 +12,9 @@ from gapping.hamiltonian import Hamiltonian
 from gapping.parts import Part, checked_gap, checked_parts
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, Surface
-from voxelize.arrays import Array
-from voxelize.errors import finite, whole
-from voxelize.errors import positive as above_zero
+from voxelize.base.arrays import Array
+from voxelize.base.errors import finite, whole
+from voxelize.base.errors import positive as above_zero
 
 from . import checks
 from .geometry_checks import shape_warnings

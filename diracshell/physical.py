@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapping.hamiltonian import Hamiltonian
-from voxelize.arrays import Array
-from voxelize.topology import components
+from voxelize.base.arrays import Array
+from voxelize.base.topology import components
 
 from .solvers.eigen import Solution
 from .solvers.threads import parallel, serial_blas

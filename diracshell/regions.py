@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from voxelize import InputError, Surface, load
-from voxelize.arrays import Array, length
-from voxelize.errors import finite, positive, unknown
+from voxelize.base.arrays import Array, length
+from voxelize.base.errors import finite, positive, unknown
 
 from .expressions import Expression
 from .footprints import Places, Test

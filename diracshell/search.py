@@ -11,9 +11,9 @@ import numpy as np
 from gapping.hamiltonian import Hamiltonian
 from gapping.schemes import Scheme
 from voxelize import InputError
-from voxelize.arrays import Array
-from voxelize.errors import rounded
-from voxelize.limits import check_sites
+from voxelize.base.arrays import Array
+from voxelize.base.errors import rounded
+from voxelize.base.limits import check_sites
 
 from . import checks
 from .physical import Found, as_solved, without_copies

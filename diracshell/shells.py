@@ -7,8 +7,8 @@ from typing import Any
 
 from gapping.schemes import Scheme
 from voxelize import Shell, Surface, build_shell, choose_spacing, load
-from voxelize.errors import positive
-from voxelize.limits import check_sites
+from voxelize.base.errors import positive
+from voxelize.base.limits import check_sites
 from voxelize.resolution import MOST_CELLS
 
 from . import progress

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 _SAME_LEVEL = 1e-3  # relative; rounding, the mesh and the leak split a degenerate level by less
 

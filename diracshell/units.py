@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from voxelize.errors import InputError, positive, unknown
+from voxelize.base.errors import InputError, positive, unknown
 
 _HBAR_EV_S = 6.582119569e-16  # also ħ/e in T m²
 _LENGTHS = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "nm": 1e-9, "angstrom": 1e-10}

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from voxelize import InputError, Shell
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 from voxelize.shell import STEPS
 
 from .bends import correction

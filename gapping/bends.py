@@ -24,8 +24,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from voxelize import Shell
-from voxelize.arrays import Array, length
-from voxelize.averages import Average, quadrature
+from voxelize.base.arrays import Array, length
+from voxelize.distance.averages import Average, quadrature
 
 FLANKS = 2.0  # the width over which the delay is spread, in blurs
 # A wall of no thickness has u = 1, and no finite stretch. It is reported as a thin wall instead.

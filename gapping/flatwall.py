@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxelize.arrays import Array, frame, length, unit
+from voxelize.base.arrays import Array, frame, length, unit
 
 from .matrices import pauli
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import Shell
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .parts import ONSITE, Coupling
 

@@ -7,8 +7,8 @@ import itertools
 
 import numpy as np
 
-from voxelize.arrays import Array
-from voxelize.errors import InputError
+from voxelize.base.arrays import Array
+from voxelize.base.errors import InputError
 
 _PAULI = {
     "0": np.eye(2, dtype=complex),

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from voxelize import Shell
-from voxelize.arrays import Array, dot, length
+from voxelize.base.arrays import Array, dot, length
 
 from .parts import ONSITE, Coupling, Peierls
 

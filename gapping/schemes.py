@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voxelize.arrays import Array
-from voxelize.errors import InputError, finite, positive, unknown
+from voxelize.base.arrays import Array
+from voxelize.base.errors import InputError, finite, positive, unknown
 
 from .bends import Bending
 from .flatwall import Hop, Stencil, calibrate

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from voxelize import Shell, Surface, build_shell, load
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .assemble import assemble
 from .bends import Bending

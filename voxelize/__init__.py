@@ -1,6 +1,6 @@
 """Mesh file -> clean surface -> narrow-band signed distance -> shell of lattice sites."""
 
-from .errors import InputError
+from .base.errors import InputError
 from .resolution import check_resolution, choose_spacing
 from .shell import Shell, build_shell
 from .surface import Surface, load

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, area_vectors, distinct_rows, dot, length, unit
-from .errors import InputError
+from .base.arrays import Array, area_vectors, distinct_rows, dot, length, unit
+from .base.errors import InputError
+from .base.topology import Edges
+from .repair.weld import SEAM, Draft, weld
 from .surface import Surface
-from .topology import Edges
-from .weld import SEAM, Draft, weld
 
 Mesh = tuple[Array, Array]  # vertices (v, 3) and faces (f, 3)
 

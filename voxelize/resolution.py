@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .arrays import Array, area_vectors, dot, length, unit
-from .errors import rounded
-from .queries import scatter
+from .base.arrays import Array, area_vectors, dot, length, unit
+from .base.errors import rounded
+from .base.topology import bodies_and_genus
+from .distance.queries import scatter
 from .shell import Shell
 from .surface import Surface, nearest_of
-from .topology import bodies_and_genus
 
 CLEARANCE = 5.0  # steps between two faces, below which a lattice no longer tells them apart
 _SHEET_CLEARANCE = 10.0  # two sheets' whole shells must stay apart: their sides may not match
@@ -56,7 +56,7 @@ class _Probes:
     def __init__(self, surface: Surface) -> None:
         self._nearest = nearest_of(surface)
         self.points, self._normals = scatter(surface.vertices[surface.faces], _SAMPLES)
-        self.clearance = _SHEET_CLEARANCE if surface._sheet and not surface.closed else CLEARANCE
+        self.clearance = _SHEET_CLEARANCE if surface.is_sheet and not surface.closed else CLEARANCE
         self.room = {WALL: self._room(surface, -1), GAP: self._room(surface, 1)}
 
     def _room(self, surface: Surface, side: int) -> Array:

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
-from .arrays import Array
-from .errors import InputError, finite, positive, rounded
-from .field import Sample
-from .grid import Grid, find, narrow_band, pack
-from .isosurface import isosurface
+from .base import limits
+from .base.arrays import Array
+from .base.errors import InputError, finite, positive, rounded
+from .base.vtk import write_vtk
+from .distance.field import Sample
+from .distance.grid import Grid, find, narrow_band, pack
+from .distance.isosurface import isosurface
 from .surface import Surface, field_of, load, sealed
-from .vtk import write_vtk
 
 STEPS = np.eye(3, dtype=int)
 _TIE = 1e-4  # a lattice plane at exactly the shell's depth is kept whole, despite rounding

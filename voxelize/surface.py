@@ -12,20 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, area_vectors, dot, length
-from .errors import InputError, unknown
-from .field import DistanceFunction, Field, FunctionField, SheetField, SolidField
-from .holes import cap, holes
-from .implicit import contour, mesh_of
-from .limits import check_faces
-from .orient import orient
-from .queries import Nearest
+from .base.arrays import Array, area_vectors, dot, length
+from .base.errors import InputError, unknown
+from .base.limits import check_faces
+from .base.topology import Edges, bodies_and_genus
+from .distance.field import DistanceFunction, Field, FunctionField, SheetField, SolidField
+from .distance.implicit import contour, mesh_of
+from .distance.queries import Nearest
 from .readers import read_file
 from .readers.scene import flatten
 from .readers.soup import Soup, check_arrays, triangulate
-from .topology import Edges, bodies_and_genus
-from .union import unite
-from .weld import Draft, weld
+from .repair.holes import cap, holes
+from .repair.orient import orient
+from .repair.union import unite
+from .repair.weld import Draft, weld
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +41,7 @@ class Surface:
         repairs: what was changed on the way in, one sentence each.
         groups: for each name in the file, the indices of its faces.
         name: the file's name, if there was a file.
+        is_sheet: whether an open surface stands for the sheet itself, as `open="edge"` says.
     """
 
     vertices: Array
@@ -51,7 +52,7 @@ class Surface:
     repairs: tuple[str, ...] = ()
     groups: dict[str, Array] = dataclasses.field(default_factory=dict)
     name: str = "surface"
-    _sheet: bool = False  # the user chose to simulate the open sheet itself
+    is_sheet: bool = False
     _function: DistanceFunction | None = None
 
     @cached_property
@@ -133,7 +134,7 @@ def load(source: Any, *, open: str | None = None, bounds: Any = None) -> Surface
     if surface.closed or open is None:
         return surface
     if open == "edge":
-        return surface if surface._sheet else replace(surface, _sheet=True)
+        return surface if surface.is_sheet else replace(surface, is_sheet=True)
     rings = [ring for ring, _ in holes(surface.vertices, surface.faces)]
     return _capped(surface, rings, "filled {} holes")
 
@@ -148,7 +149,7 @@ def sealed(surface: Surface, spacing: float) -> Surface:
         return surface
     found = holes(surface.vertices, surface.faces)
     small = [ring for ring, width in found if width < spacing]
-    if len(small) < len(found) and not surface._sheet:
+    if len(small) < len(found) and not surface.is_sheet:
         raise StillOpen(
             f"{surface.name} is open: it has {len(found) - len(small)} rim(s), the widest "
             f"{max(width for _, width in found):.3g} across. Use --open edge to simulate the sheet "
@@ -201,7 +202,7 @@ def _clean(soup: Soup, name: str) -> Surface:
 def _capped(surface: Surface, rings: list[Array], repair: str) -> Surface:
     draft = Draft(surface.vertices, surface.faces, np.arange(len(surface.faces)), surface.repairs)
     draft = cap(draft, rings).noting(len(rings), repair)
-    return replace(_finish(draft, surface.groups, surface.name), _sheet=surface._sheet)
+    return replace(_finish(draft, surface.groups, surface.name), is_sheet=surface.is_sheet)
 
 
 def _finish(draft: Draft, groups: dict[str, Array], name: str) -> Surface:

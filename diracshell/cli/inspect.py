@@ -7,8 +7,8 @@ from typing import Any
 
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, check_resolution, load
-from voxelize.atomic import check_writable
-from voxelize.errors import whole
+from voxelize.base.atomic import check_writable
+from voxelize.base.errors import whole
 from voxelize.surface import StillOpen
 
 from ..geometry_checks import shape_warnings

@@ -192,7 +192,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     options = parser().parse_args(arguments)
     options.plugin = options.early_plugins + getattr(options, "plugin", [])
-    from voxelize.errors import InputError
+    from voxelize.base.errors import InputError
 
     from ..solvers.eigen import ConvergenceError
     from .console import session

@@ -10,9 +10,9 @@ import numpy as np
 
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Surface, load
-from voxelize.arrays import Array
-from voxelize.atomic import check_writable
-from voxelize.errors import whole
+from voxelize.base.arrays import Array
+from voxelize.base.atomic import check_writable
+from voxelize.base.errors import whole
 
 from ..crosscheck import beside, second_opinion
 from ..expressions import Expression

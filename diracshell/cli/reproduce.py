@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from voxelize import InputError
-from voxelize.atomic import check_writable
+from voxelize.base.atomic import check_writable
 
 from ..results.result import Result, Variable
 from .console import Console, table

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from voxelize.atomic import check_writable
+from voxelize.base.atomic import check_writable
 
 from ..results.result import Result
 from .console import Console

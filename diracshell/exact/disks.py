@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from voxelize.arrays import Array
-from voxelize.errors import unknown, whole
+from voxelize.base.arrays import Array
+from voxelize.base.errors import unknown, whole
 
 
 def _bessel(order: float, x: Any, derivative: int = 0) -> Any:

@@ -22,11 +22,11 @@ import numpy as np
 
 from gapping.parts import checked_array
 from voxelize import InputError, Surface, load
-from voxelize.arrays import Array, area_vectors, dot, length, unit
-from voxelize.errors import whole
-from voxelize.limits import TooLarge, free_memory
+from voxelize.base.arrays import Array, area_vectors, dot, length, unit
+from voxelize.base.errors import whole
+from voxelize.base.limits import TooLarge, free_memory
+from voxelize.base.topology import Edges, components
 from voxelize.remesh import conforming, evened, quartered
-from voxelize.topology import Edges, components
 
 _PHASE_PER_EDGE = 0.4  # radians of the highest wave along the longest edge of the coarser mesh
 _LEAST_LEVELS = 12  # fewer would leave the mesh too coarse to show its order of convergence

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from voxelize.arrays import Array
-from voxelize.errors import InputError, positive, whole
+from voxelize.base.arrays import Array
+from voxelize.base.errors import InputError, positive, whole
 
 _STEPS = 500
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from gapping.parts import checked_array
 from voxelize import InputError
-from voxelize.arrays import Array
-from voxelize.errors import whole
+from voxelize.base.arrays import Array
+from voxelize.base.errors import whole
 
 from .. import progress
 from ..results.result import RECORD

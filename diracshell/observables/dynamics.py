@@ -10,8 +10,8 @@ import numpy as np
 from gapping import pauli, spin
 from gapping.parts import checked_array
 from voxelize import InputError
-from voxelize.arrays import Array, dot, length, unit
-from voxelize.errors import positive, rounded
+from voxelize.base.arrays import Array, dot, length, unit
+from voxelize.base.errors import positive, rounded
 
 from .. import progress
 from ..checks import WINDOW, scalar_potential

@@ -8,9 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from voxelize import Shell
-from voxelize.arrays import Array, area_vectors, barycentric, dot, length
-from voxelize.errors import unknown
-from voxelize.queries import Nearest
+from voxelize.base.arrays import Array, area_vectors, barycentric, dot, length
+from voxelize.base.errors import unknown
+from voxelize.distance.queries import Nearest
 from voxelize.surface import nearest_of
 
 Output = dict[str, Any]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gapping.parts import ONSITE
-from voxelize.arrays import Array
-from voxelize.errors import unknown
+from voxelize.base.arrays import Array
+from voxelize.base.errors import unknown
 
 from ..states import Eigenstates
 from ..terms.local import surface_spin

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from voxelize import InputError
-from voxelize.arrays import Array
-from voxelize.errors import finite, positive, rounded, whole
+from voxelize.base.arrays import Array
+from voxelize.base.errors import finite, positive, rounded, whole
 
 from .. import progress
 from ..checks import WINDOW

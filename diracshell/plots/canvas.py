@@ -6,7 +6,7 @@ import os
 import sys
 from typing import Any
 
-from voxelize.atomic import check_writable, replacing
+from voxelize.base.atomic import check_writable, replacing
 
 from ..results.result import PICTURES
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import InputError
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from ..results.result import Result, Variable
 from ..results.surfaces import Painted, frames, painted

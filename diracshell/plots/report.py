@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from voxelize.arrays import Array, length
-from voxelize.atomic import replacing
+from voxelize.base.arrays import Array, length
+from voxelize.base.atomic import replacing
 
 from ..results.provenance import plain, summary_html
 from ..results.result import Result

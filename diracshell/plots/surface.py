@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from voxelize.arrays import Array, area_vectors, frame, length, unit
-from voxelize.queries import Nearest
+from voxelize.base.arrays import Array, area_vectors, frame, length, unit
+from voxelize.distance.queries import Nearest
 
 from .canvas import BLUE
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from voxelize import Shell
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .. import exact
 from ..exact.disks import branch, labelled

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import Shell, Surface, build_shell, load
-from voxelize.arrays import length
+from voxelize.base.arrays import length
 
 from .. import regions
 from ..model import Model

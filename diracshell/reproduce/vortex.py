@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .. import exact
 from ..model import Model

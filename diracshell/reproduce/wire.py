@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import build_shell
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .. import exact
 from ..model import Model

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from voxelize.arrays import Array
-from voxelize.atomic import check_writable
-from voxelize.errors import InputError, unknown
+from voxelize.base.arrays import Array
+from voxelize.base.atomic import check_writable
+from voxelize.base.errors import InputError, unknown
 
 from .provenance import plain, summary_html
 

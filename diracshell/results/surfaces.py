@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from voxelize import InputError
-from voxelize.arrays import Array
-from voxelize.atomic import replacing
-from voxelize.vtk import write_vtk
+from voxelize.base.arrays import Array
+from voxelize.base.atomic import replacing
+from voxelize.base.vtk import write_vtk
 
 from .result import Result, Variable
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import InputError
-from voxelize.atomic import replacing
+from voxelize.base.atomic import replacing
 
 from .result import Result, Variable
 

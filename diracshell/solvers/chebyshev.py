@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .operator import Operator, Step, Watch
 from .threads import thread_count

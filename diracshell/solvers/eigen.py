@@ -16,8 +16,8 @@ import numpy as np
 
 from gapping.hamiltonian import Hamiltonian
 from voxelize import InputError
-from voxelize.arrays import Array
-from voxelize.limits import free_memory
+from voxelize.base.arrays import Array
+from voxelize.base.limits import free_memory
 
 from .. import progress
 from . import chebyshev

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .operator import Operator
 

@@ -17,7 +17,7 @@ import numpy as np
 from gapping.hamiltonian import Hamiltonian
 from gapping.matrices import hermitian_basis
 from gapping.parts import ONSITE
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from . import tiling
 from .calls import work_through

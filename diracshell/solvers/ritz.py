@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from .operator import Operator
 from .threads import parallel

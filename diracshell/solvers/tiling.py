@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 DEPTH = 16  # the most steps a sweep
 _WIDTH = 16  # columns a tile, along y

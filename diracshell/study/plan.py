@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from voxelize.errors import InputError, finite, unknown, whole
+from voxelize.base.errors import InputError, finite, unknown, whole
 
 from ..expressions import RESERVED, Expression
 

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from voxelize import InputError
-from voxelize.atomic import check_writable, replacing
+from voxelize.base.atomic import check_writable, replacing
 
 from ..results.result import Result
 

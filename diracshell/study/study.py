@@ -14,8 +14,8 @@ from typing import Any
 
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Surface, load
-from voxelize.errors import positive, whole
-from voxelize.limits import free_memory
+from voxelize.base.errors import positive, whole
+from voxelize.base.limits import free_memory
 
 from .. import __version__, checks, progress
 from ..host import KINDS, Entry, Registry, as_list

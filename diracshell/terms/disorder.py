@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gapping import Coupling, pauli
-from voxelize.arrays import Array, distinct_rows
-from voxelize.errors import finite, positive, rounded, whole
+from voxelize.base.arrays import Array, distinct_rows
+from voxelize.base.errors import finite, positive, rounded, whole
 
 from .term import Lattice
 

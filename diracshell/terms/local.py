@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gapping import Coupling, Pairing, pauli, spin
-from voxelize.arrays import Array, dot, frame
-from voxelize.errors import positive, whole
+from voxelize.base.arrays import Array, dot, frame
+from voxelize.base.errors import positive, whole
 
 from ..functions import direction, point
 from .placement import line_misses

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gapping import Peierls
-from voxelize.arrays import Array, dot, frame, length, unit
-from voxelize.errors import InputError, finite
+from voxelize.base.arrays import Array, dot, frame, length, unit
+from voxelize.base.errors import InputError, finite
 
 from ..functions import direction, evaluate, point
 from .placement import line_misses, monopole_misses

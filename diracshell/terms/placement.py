@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from voxelize import Surface
-from voxelize.arrays import Array, frame, unit
+from voxelize.base.arrays import Array, frame, unit
 from voxelize.surface import nearest_of
 
 _RAYS = 64

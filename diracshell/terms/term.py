@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import InputError, Shell
-from voxelize.arrays import Array
+from voxelize.base.arrays import Array
 
 from ..footprints import at_feet, shares
 from ..functions import evaluate

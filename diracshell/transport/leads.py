@@ -14,9 +14,9 @@ import numpy as np
 from gapping import Pairing, Peierls
 from gapping.parts import Part
 from voxelize import InputError, Shell, build_shell
-from voxelize.arrays import Array, frame, length
-from voxelize.errors import positive
-from voxelize.topology import components
+from voxelize.base.arrays import Array, frame, length
+from voxelize.base.errors import positive
+from voxelize.base.topology import components
 
 from ..functions import direction, point
 from ..terms.term import Lattice

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from voxelize import Shell
-from voxelize.arrays import Array, dot
+from voxelize.base.arrays import Array, dot
 
 _FADE = 3.0  # lattice steps. A cut is further than this from the end of its wire
 

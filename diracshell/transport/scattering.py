@@ -9,9 +9,9 @@ import numpy as np
 
 from gapping import pauli, spin
 from voxelize import InputError
-from voxelize.arrays import Array
-from voxelize.errors import positive
-from voxelize.topology import components
+from voxelize.base.arrays import Array
+from voxelize.base.errors import positive
+from voxelize.base.topology import components
 
 from ..terms.term import Lattice
 from .builder import import_kwant

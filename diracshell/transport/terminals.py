@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from voxelize.errors import InputError, unknown
+from voxelize.base.errors import InputError, unknown
 
 from ..host import as_list
 

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from shapes import rotation
 
 from voxelize import load
-from voxelize.arrays import area_vectors, length
-from voxelize.averages import Average, quadrature
-from voxelize.grid import Grid
+from voxelize.base.arrays import area_vectors, length
+from voxelize.base.topology import Edges, bodies_and_genus
+from voxelize.distance.averages import Average, quadrature
+from voxelize.distance.grid import Grid
 from voxelize.remesh import evened, quartered
-from voxelize.topology import Edges, bodies_and_genus
 
 
 @given(st.integers(0, 999))

@@ -23,7 +23,8 @@ from shapes import (
     written,
 )
 
-from voxelize import InputError, limits, load
+from voxelize import InputError, load
+from voxelize.base import limits
 
 FACES = [" ".join(str(k - len(POINTS)) for k in face) for face in TRIANGLES]
 SOUND = {

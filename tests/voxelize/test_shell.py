@@ -4,7 +4,7 @@ import trimesh
 from shapes import ball, block, joined, moved, ring
 
 from voxelize import InputError, build_shell, check_resolution, choose_spacing, load
-from voxelize.field import SolidField
+from voxelize.distance.field import SolidField
 
 
 def test_sites_links_and_normals_match_a_dense_grid():

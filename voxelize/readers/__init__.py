@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
+from ..base import limits
+from ..base.errors import InputError
 from . import obj, off, ply, scene, stl
 from .soup import Soup
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .soup import Soup, triangulate
 from .text import at_line, decode, numbers
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ..base.arrays import Array
+from ..base.errors import InputError
 from .off import count_doubts, next_row, polygon_rows, vertex_rows
 from .soup import Soup, triangulate
 from .text import at_line, decode, records

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
+from ..base import limits
+from ..base.errors import InputError
 from .soup import Soup, check_arrays
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, area_vectors, dot, frame
-from ..errors import InputError
-from ..limits import check_faces
+from ..base.arrays import Array, area_vectors, dot, frame
+from ..base.errors import InputError
+from ..base.limits import check_faces
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from array import array
 
 import numpy as np
 
-from ..arrays import Array, length
-from ..errors import InputError
-from ..limits import check_faces
+from ..base.arrays import Array, length
+from ..base.errors import InputError
+from ..base.limits import check_faces
 from .soup import Soup, triangulate
 from .text import at_line, decode, numbers
 

@@ -6,7 +6,7 @@ import codecs
 import math
 import re
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

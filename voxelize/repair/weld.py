@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, area_vectors, distinct_rows, dot, length
-from .errors import InputError
-from .topology import Edges, components
+from ..base.arrays import Array, area_vectors, distinct_rows, dot, length
+from ..base.errors import InputError
+from ..base.topology import Edges, components
 
 SEAM = 1e-6  # of the mesh's size: what single precision leaves of two equal points
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array, distinct_rows
+from ..base.arrays import Array, distinct_rows
 from .grid import CORNERS, find, pack
 
 _BLOCK = 16

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .arrays import Array, area_vectors, dot, length
-from .errors import InputError
+from ..base.arrays import Array, area_vectors, dot, length
+from ..base.errors import InputError
 from .field import DistanceFunction, Field, FunctionField
 from .grid import CORNERS, Grid, narrow_band
 from .isosurface import isosurface

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, length
-from .readers.soup import ears
-from .topology import Edges, rims
+from ..base.arrays import Array, length
+from ..base.topology import Edges, rims
+from ..readers.soup import ears
 from .weld import Draft
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, area_vectors, barycentric, distinct_rows, dot, length, unit
-from .errors import InputError
-from .queries import Winding, scatter
-from .topology import components
+from ..base.arrays import Array, area_vectors, barycentric, distinct_rows, dot, length, unit
+from ..base.errors import InputError
+from ..base.topology import components
+from ..distance.queries import Winding, scatter
 from .weld import SEAM, Draft
 
 _PROBE = 1e-5  # of the size: how far off a face its two sides are tested

@@ -8,10 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Array, area_vectors, barycentric, dot, length, unit
-from .errors import InputError
+from ..base.arrays import Array, area_vectors, barycentric, dot, length, unit
+from ..base.errors import InputError
+from ..base.topology import Edges
 from .queries import Nearest, Winding
-from .topology import Edges
 
 DistanceFunction = Callable[[Array], Array]
 

@@ -7,7 +7,7 @@ import weakref
 
 import numpy as np
 
-from .arrays import Array, area_vectors, length, unit
+from ..base.arrays import Array, area_vectors, length, unit
 
 
 class _Normalised:

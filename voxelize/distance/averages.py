@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .arrays import Array, area_vectors, dot, length, unit
+from ..base.arrays import Array, area_vectors, dot, length, unit
 from .grid import Grid, find, pack
 
 _OFFSETS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))

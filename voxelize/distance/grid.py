@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
-from .errors import InputError, rounded
+from ..base.arrays import Array
+from ..base.errors import InputError, rounded
 from .field import Field, Sample
 
 CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))

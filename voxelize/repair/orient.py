@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, area_vectors, dot, length, unit
-from .errors import InputError
-from .queries import Winding
-from .topology import Edges, components
+from ..base.arrays import Array, area_vectors, dot, length, unit
+from ..base.errors import InputError
+from ..base.topology import Edges, components
+from ..distance.queries import Winding
 from .weld import Draft
 
 

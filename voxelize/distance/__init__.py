@@ -1,0 +1,1 @@
+"""Signed distances, the narrow band of a lattice around a surface, and isosurfaces."""

@@ -1,0 +1,1 @@
+"""From a soup of triangles to a clean surface: welding, winding, unions and holes."""
