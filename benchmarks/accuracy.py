@@ -67,7 +67,8 @@ def creased_disk(scheme: str, turn: int | None) -> float:
 def monopole(scheme: str) -> float:
     errors = []
     for charge in (1, 2, 3):
-        terms, count = [ds.term("monopole", charge=charge)], 6 + 2 * charge
+        terms = [ds.term("monopole", charge=charge)]
+        count = 6 + 2 * charge
         model = ds.Model(systems.sphere(14), 1.0, scheme=scheme, terms=terms)
         found = model.eigenstates(charge + 2 * count).energies[-count:]
         errors.append(np.abs(found / ds.exact.sphere(count, 14, charge) - 1).max())

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import diracshell as ds
+from diracshell.model.model import system_of
 from diracshell.reproduce import systems
 
 SAMPLES = Path(__file__).parents[1] / "meshes"
@@ -108,7 +109,7 @@ def build(who: str) -> dict[str, Any]:
 
     def ours() -> Any:
         shell = build_shell(surface, 1.0, inner=model.shell.inner, outer=model.shell.outer)
-        return model._assembled(shell, []).sparse()
+        return system_of(model).recipe.assembled(shell, []).sparse()
 
     seconds, matrix = timed(ours if who == "ours" else lambda: peers.kwant_matrix(model, radius=21))
     assert abs(matrix - model.hamiltonian).max() < 1e-9
@@ -121,8 +122,9 @@ def kpm(who: str) -> dict[str, Any]:
     from diracshell.solvers.operator import Operator
 
     model = ds.Model(SAMPLES / "genus2.stl", 1.0)
-    matrix, energies = model.hamiltonian, np.linspace(0.15, 0.35, 5)
-    norm = 1.05 * Operator(model._lattice).norm()
+    matrix = model.hamiltonian
+    energies = np.linspace(0.15, 0.35, 5)
+    norm = 1.05 * Operator(system_of(model).hamiltonian).norm()
     if who == "ours":
         seconds, found = timed(
             lambda: model.observe("dos", energies=energies, moments=600, vectors=32)
@@ -162,17 +164,19 @@ def operations(assembly: str) -> int:
 
 def roofline() -> dict[str, Any]:
     """The kernel on all cores, beside their single-precision peak and their memory bandwidth."""
+    from diracshell.runtime.threads import parallel, thread_count
     from diracshell.solvers.kernel import source
     from diracshell.solvers.operator import Operator
-    from diracshell.solvers.threads import parallel, thread_count
 
-    operator, threads = Operator(model_of("radius40")[0]._lattice), thread_count()
+    operator = Operator(system_of(model_of("radius40")[0]).hamiltonian)
+    threads = thread_count()
     pairs = [(operator.noise(np.float32, [k]), operator.panel(np.float32)) for k in range(threads)]
     seconds = timed(lambda: operator.recur(pairs, [(0.1, 1.0), (-0.1, 1.0)] * 64), 3)[0]
     updates = threads * 128 * operator.sites * operator.lanes / seconds
     each = operations(source(operator.pattern(pairs[0][0])))
     square = np.ones((4000, 4000), np.float32)
-    other, streams = square.copy(), [np.ones(2**27, np.float32) for _ in range(threads)]
+    other = square.copy()
+    streams = [np.ones(2**27, np.float32) for _ in range(threads)]
     return {
         "operations": each,
         "kernel_gflops": updates * each / 1e9,
@@ -190,7 +194,7 @@ def control() -> dict[str, Any]:
     """Work that splits perfectly, to show what a second thread is worth on this machine."""
     import hashlib
 
-    from diracshell.solvers.threads import parallel
+    from diracshell.runtime.threads import parallel
 
     data = bytes(10**7)
     return {"seconds": timed(lambda: parallel(hashlib.sha256, [data] * 128), 3)[0]}

@@ -47,7 +47,8 @@ def pardiso(matrix: Any) -> Solve:
     size = matrix.shape[0]
     upper = sp.triu(matrix + 1e-300 * sp.eye(size), format="csr")  # it needs the whole diagonal
     upper.sort_indices()
-    handle, settings = np.zeros(64, np.int64), np.zeros(64, np.int32)
+    handle = np.zeros(64, np.int64)
+    settings = np.zeros(64, np.int32)
     settings[[0, 1, 9, 20, 34]] = (
         1,
         2,
@@ -58,7 +59,8 @@ def pardiso(matrix: Any) -> Solve:
 
     def call(phase: int, side: Any) -> Any:
         side = np.ascontiguousarray(side, complex)
-        answer, status = np.zeros_like(side), np.zeros(1, np.int32)
+        answer = np.zeros_like(side)
+        status = np.zeros(1, np.int32)
         arguments = [
             handle, 1, 1, -4, phase, size, upper.data, upper.indptr, upper.indices,
             0, 1, settings, 0, side, answer, status,
@@ -83,7 +85,8 @@ def kwant_matrix(model: Any, radius: float | None = None) -> Any:
     from gapping import pauli
 
     shell = model.shell
-    inner, outer = shell.inner + 1e-4, shell.outer + 1e-4
+    inner = shell.inner + 1e-4
+    outer = shell.outer + 1e-4
     known = dict(zip(map(tuple, shell.cells.tolist()), shell.distances, strict=True))
     centre = tuple(shell.grid.origin)
 
@@ -92,8 +95,11 @@ def kwant_matrix(model: Any, radius: float | None = None) -> Any:
             return math.hypot(*(x + c for x, c in zip(position, centre, strict=True))) - radius
         return known.get(tuple(position), math.copysign(99, math.hypot(*position) - 11))
 
-    lattice, builder = kwant.lattice.cubic(norbs=4), kwant.Builder()
-    mass, gap, steps = pauli("0z"), pauli("0y"), np.eye(3)
+    lattice = kwant.lattice.cubic(norbs=4)
+    builder = kwant.Builder()
+    mass = pauli("0z")
+    gap = pauli("0y")
+    steps = np.eye(3)
     hoppings = [0.5 * mass - 0.5j * pauli(axis + "x") for axis in "xyz"]
 
     def onsite(site: Any) -> Any:

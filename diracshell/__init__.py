@@ -5,56 +5,60 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+from .runtime.version import VERSION
+
+__version__ = VERSION
 
 # Each name is imported on first use, so that the command line starts at once.
 _HOMES = {
-    "AccuracyWarning": ".checks",
-    "Contact": ".transport.terminals",
-    "ConvergenceError": ".solvers.eigen",
+    "AccuracyWarning": ".runtime.notices",
+    "Contact": ".leads.terminals",
+    "ConvergenceError": ".runtime.errors",
     "Coupling": "gapping",
-    "Eigenstates": ".states",
+    "Eigenstates": ".states.eigenstates",
     "Gap": "gapping",
     "InputError": "voxelize",
-    "Lead": ".transport.terminals",
-    "Model": ".model",
+    "Lead": ".leads.terminals",
+    "Model": ".model.model",
     "Pairing": "gapping",
     "Peierls": "gapping",
-    "Result": ".results.result",
+    "PluginError": ".runtime.errors",
+    "Result": ".output.result",
     "Study": ".study.study",
-    "Units": ".units",
-    "check_plugin": ".conformance",
-    "converge": ".convergence",
-    "hookimpl": ".hookspecs",
+    "Units": ".model.units",
+    "check_plugin": ".extend.conformance",
+    "converge": ".model.convergence",
+    "hookimpl": ".registry.hooks",
     "load": "voxelize",
     "pauli": "gapping",
     "spin": "gapping",
-    "term": ".terms.term",
+    "term": ".model.term",
 }
-_MODULES = ("exact", "regions")
+_MODULES = ("exact", "regions", "toolkit")
 
 if TYPE_CHECKING:
     from gapping import Coupling, Gap, Pairing, Peierls, pauli, spin
     from voxelize import InputError, load
 
-    from . import exact, regions
-    from .checks import AccuracyWarning
-    from .conformance import check_plugin
-    from .convergence import converge
-    from .hookspecs import hookimpl
-    from .model import Model
-    from .results.result import Result
-    from .solvers.eigen import ConvergenceError
-    from .states import Eigenstates
+    from . import exact, regions, toolkit
+    from .extend.conformance import check_plugin
+    from .leads.terminals import Contact, Lead
+    from .model.convergence import converge
+    from .model.model import Model
+    from .model.term import term
+    from .model.units import Units
+    from .output.result import Result
+    from .registry.hooks import hookimpl
+    from .runtime.errors import ConvergenceError, PluginError
+    from .runtime.notices import AccuracyWarning
+    from .states.eigenstates import Eigenstates
     from .study.study import Study
-    from .terms.term import term
-    from .transport.terminals import Contact, Lead
-    from .units import Units
 
 __all__ = [
     "AccuracyWarning", "Contact", "ConvergenceError", "Coupling", "Eigenstates", "Gap",
-    "InputError", "Lead", "Model", "Pairing", "Peierls", "Result", "Study", "Units",
+    "InputError", "Lead", "Model", "Pairing", "Peierls", "PluginError", "Result", "Study", "Units",
     "check_plugin", "converge", "exact", "hookimpl", "load", "pauli", "regions", "spin", "term",
+    "toolkit",
 ]  # fmt: skip
 
 

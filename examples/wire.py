@@ -13,5 +13,6 @@ for flux, energy in ((0.0, 0.08), (0.5, 0.05)):
         result = ds.Model(shell, terms=terms).observe(
             "conductance", terminals=leads, energies=energy
         )
-        passed, channels = result["transmission"][0, 1, 0], result["channels"][0, 0]
+        passed = result["transmission"][0, 1, 0]
+        channels = result["channels"][0, 0]
         print(f"flux {flux}, seed {seed}: G = {passed:.4f} e²/h of {channels} channel(s)")

@@ -30,7 +30,8 @@ def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ())
     normal = _bhz(shell, scheme, scale, _near_stiff_face(shell, gap))
     normal += [part for part in parts if isinstance(part, Coupling)]
     normal = with_phases(shell, normal, [part for part in parts if isinstance(part, Peierls)])
-    face, wall = _inner_face(shell, gap), []
+    face = _inner_face(shell, gap)
+    wall = []
     if not shell.surface.closed:
         if len(gap.copies) > 1 and not pairings:
             raise InputError(
@@ -45,12 +46,14 @@ def assemble(shell: Shell, scheme: Scheme, gap: Gap, parts: Sequence[Part] = ())
         bulk = [*map(_with_holes, normal), Coupling(pauli("x00"), delta.real)]
         bulk.append(Coupling(pauli("y00"), -delta.imag))
         if gap.copies == (1,):
-            face, wall = list(map(_with_holes, face)), list(map(_with_holes, wall))
+            face = list(map(_with_holes, face))
+            wall = list(map(_with_holes, wall))
         elif gap.copies == (1, -1):
             phase = np.angle(
                 np.where(delta != 0, delta, sum(np.exp(1j * p.phase) for p in pairings))
             )
-            face, wall = _turned(face, phase), _turned(wall, phase)
+            face = _turned(face, phase)
+            wall = _turned(wall, phase)
         else:
             raise InputError("Pairing needs a gapping whose copies are (1,) or (1, -1). Use mdm.")
     present = [c for c in (*bulk, *wall, *face) if np.any(c.amplitude) and np.any(c.matrix)]

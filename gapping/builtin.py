@@ -7,6 +7,7 @@ from collections.abc import Callable
 import pluggy
 
 from voxelize import Shell
+from voxelize.base.errors import finite
 
 from .matrices import pauli, spin
 from .parts import Gap
@@ -15,19 +16,40 @@ hookimpl = pluggy.HookimplMarker("diracshell")
 
 
 def axial(shell: Shell, strength: float = 1.0) -> Gap:
-    """G τy: gaps any face without knowing its normal, and keeps the Hamiltonian soft."""
-    return Gap(strength * pauli("0y"), rim=pauli("0y") * (1 if strength > 0 else -1))
+    """G τy: gaps any face without knowing its normal, and keeps the Hamiltonian soft.
+
+    Args:
+        strength: G, in units of the bulk gap.
+    """
+    strength = finite("strength", strength)
+    return Gap(strength * pauli("0y"), rim=_sign(strength) * pauli("0y"))
 
 
 def lcm(shell: Shell, strength: float = 100.0, scale: float = 10.0) -> Gap:
-    """The paper's local coupling method: G n·σ along the missing-neighbour normal."""
+    """The paper's local coupling method: G n·σ along the missing-neighbour normal.
+
+    Args:
+        strength: G, in units of the bulk gap.
+        scale: the factor on the links of the gapped sites.
+    """
+    strength = finite("strength", strength)
     onsite = strength * spin(shell.missing_normals[shell.gapped])
-    return Gap(onsite, scale, rim=pauli("0y") * (-1 if strength > 0 else 1))  # τy acts as -n·σ
+    return Gap(onsite, scale, rim=-_sign(strength) * pauli("0y"))  # τy acts as -n·σ
 
 
 def mdm(shell: Shell, strength: float = 100.0, scale: float = 10.0) -> Gap:
-    """The paper's mode duplication method: H ηz + G ηx."""
-    return Gap(strength * pauli("x00"), scale, (1, -1), pauli("x00") * (1 if strength > 0 else -1))
+    """The paper's mode duplication method: H ηz + G ηx.
+
+    Args:
+        strength: G, in units of the bulk gap.
+        scale: the factor on the links of the gapped sites.
+    """
+    strength = finite("strength", strength)
+    return Gap(strength * pauli("x00"), scale, (1, -1), _sign(strength) * pauli("x00"))
+
+
+def _sign(strength: float) -> int:
+    return 1 if strength > 0 else -1
 
 
 @hookimpl

@@ -34,14 +34,97 @@ class Hop(NamedTuple):
 
 Stencil = tuple[Hop, ...]
 
+_GAUSS_POINTS = 4  # along each side of a cube's face; the velocity is smooth in the normal
+
+# Half the period in depth, in steps. It keeps the two walls' states apart by many decay lengths.
+_HALF_PERIOD = 6
+_HALF_PERIOD_PER_WIDTH = 5
+_SAMPLES = 4  # of the mass profile, in each step of depth
+
+_NUDGE = 1e-4  # the momentum over which a velocity is measured
+_TRIAL_TILT = 0.15  # near the answer, for every stencil and width
+
 
 def normals_and_weights() -> tuple[Array, Array]:
     """Normals and weights for a mean over the sphere: Gauss points on 1/8 of a cube's face."""
-    nodes, shares = np.polynomial.legendre.leggauss(4)
-    first, second = np.triu_indices(4)
-    points = np.column_stack([(nodes[first] + 1) / 2, (nodes[second] + 1) / 2, np.ones(len(first))])
-    weights = shares[first] * shares[second] * (1 + (first != second)) / length(points) ** 3
+    nodes, shares = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    nodes = (nodes + 1) / 2
+    first, second = np.triu_indices(_GAUSS_POINTS)
+    points = np.column_stack([nodes[first], nodes[second], np.ones(len(first))])
+
+    # A point off the diagonal stands for its mirror image too. 1/r³ turns area into solid angle.
+    mirrored = np.where(first == second, 1, 2)
+    weights = mirrored * shares[first] * shares[second] / length(points) ** 3
     return unit(points), weights / weights.sum()
+
+
+class _Wall:
+    """A flat wall, in the basis of plane waves along its normal, each with four orbitals.
+
+    The depth is continuous, as it is on a generic tilt, and periodic. So there is a second wall,
+    half a period on, whose states are projected out.
+    """
+
+    def __init__(self, normal: Array, stencil: Stencil, tilt: float, width: float) -> None:
+        self.normal = normal
+        self.stencil = stencil
+        self.tilt = tilt
+        self.tangents = frame(normal)[:2]
+
+        half = int(_HALF_PERIOD + _HALF_PERIOD_PER_WIDTH * width)
+        self.wave_numbers = np.pi * np.arange(-half, half + 1) / half
+        self.depths = (np.arange(_SAMPLES * 2 * half) + 0.5) / _SAMPLES - half
+        self.waves = np.exp(1j * np.outer(self.depths, self.wave_numbers))
+        self.waves /= np.sqrt(len(self.depths))
+
+        second_wall = np.tanh((half - np.abs(self.depths)) / width)
+        self.mass = self._local(-np.tanh(self.depths / width) * second_wall, "0z")
+        self.near_half = self._local(np.abs(self.depths) < half / 2, "00")
+
+    def _local(self, values: Array, orbitals: str) -> Array:
+        """A function of the depth, times a Pauli product."""
+        return np.kron(self.waves.conj().T @ (values[:, None] * self.waves), pauli(orbitals))
+
+    def hopping(self, along: Array) -> Array:
+        """All of H but the mass, at a momentum along the wall."""
+        momenta = along + self.wave_numbers[:, None] * self.normal
+        total = np.zeros_like(self.mass)
+        for (axis, letter), hop in itertools.product(enumerate("xyz"), self.stencil):
+            phase = hop.reach * momenta[:, axis]
+            strength = hop.velocity * (1 + self.tilt * (hop.reach * self.normal[axis]) ** 2)
+            total += np.kron(np.diag(strength * np.sin(phase)), pauli(letter + "x"))
+            total -= np.kron(np.diag(2 * hop.wilson * (1 - np.cos(phase))), pauli("0z"))
+        return total
+
+    def bound_states(self, along: Array) -> Array:
+        """The cone's two states, as columns. They are among the four in the middle of the gap."""
+        _, states = np.linalg.eigh(self.mass + self.hopping(along))
+        middle = len(states) // 2
+        of_both_walls = states[:, middle - 2 : middle + 2]
+        _, by_nearness = np.linalg.eigh(of_both_walls.conj().T @ self.near_half @ of_both_walls)
+        return np.asarray(of_both_walls @ by_nearness[:, 2:])
+
+    def velocity(self, at_rest: Array) -> float:
+        """The mean over two directions, by perturbation of the states `at_rest`."""
+        speeds = []
+        for tangent in self.tangents:
+            change = self.hopping(_NUDGE * tangent) - self.hopping(-_NUDGE * tangent)
+            speeds.append(np.linalg.eigvalsh(at_rest.conj().T @ change @ at_rest)[1] / (2 * _NUDGE))
+        return float(np.mean(speeds))
+
+    def position(self, states: Array) -> float:
+        """The centroid of the two states, and the further step that the Wilson term adds."""
+        amplitudes = states.reshape(len(self.wave_numbers), -1)
+        by_depth = (np.abs(self.waves @ amplitudes) ** 2).sum(axis=1) / 2
+        by_wave = (np.abs(amplitudes) ** 2).sum(axis=1) / 2
+
+        steps = np.zeros(3)  # from the links along each axis
+        for hop in self.stencil:
+            overlaps = by_wave @ np.cos(hop.reach * self.wave_numbers[:, None] * self.normal)
+            steps += hop.wilson * hop.reach**2 * overlaps
+
+        # χ turns only along the surface, so each axis counts by its share of the tangents.
+        return float(by_depth @ self.depths + steps @ (self.tangents**2).mean(axis=0))
 
 
 def wall(
@@ -49,48 +132,13 @@ def wall(
 ) -> tuple[float, float]:
     """A wall's mean velocity, and how far outside the zero of the mass its cone effectively lies.
 
-    The depth is continuous, as it is on a generic tilt, and periodic: a second wall, half a
-    period on, is projected out. The position is that of states with the given `momentum`.
+    The position is that of states with the given `momentum`, midway between the two tangents.
     """
-    period = 2 * int(6 + 5 * width)
-    q = 2 * np.pi * np.arange(-period // 2, period // 2 + 1) / period
-    depth = (np.arange(4 * period) + 0.5) / 4 - period / 2
-    waves = np.exp(1j * np.outer(depth, q)) / np.sqrt(len(depth))
-
-    def local(values: Array, matrix: str) -> Array:
-        return np.kron(waves.conj().T @ (values[:, None] * waves), pauli(matrix))
-
-    def kinetic(along: Array) -> Array:
-        k = along + q[:, None] * normal
-        total = np.zeros((4 * len(q), 4 * len(q)), complex)
-        for (axis, letter), hop in itertools.product(enumerate("xyz"), stencil):
-            phase = hop.reach * k[:, axis]
-            strength = hop.velocity * (1 + tilt * (hop.reach * normal[axis]) ** 2)
-            total += np.kron(np.diag(strength * np.sin(phase)), pauli(letter + "x"))
-            total -= np.kron(np.diag(2 * hop.wilson * (1 - np.cos(phase))), pauli("0z"))
-        return total
-
-    mass = local(-np.tanh(depth / width) * np.tanh((period / 2 - np.abs(depth)) / width), "0z")
-    near = local(np.abs(depth) < period / 4, "00")
-
-    def bound(along: Array) -> Array:
-        middle = len(mass) // 2
-        modes = np.linalg.eigh(mass + kinetic(along))[1][:, middle - 2 : middle + 2]
-        return np.asarray(modes @ np.linalg.eigh(modes.conj().T @ near @ modes)[1][:, 2:])
-
-    modes, tangents = bound(np.zeros(3)), frame(normal)[:2]
-    slopes = [modes.conj().T @ (kinetic(1e-4 * t) - kinetic(-1e-4 * t)) @ modes for t in tangents]
-    velocity = np.mean([np.linalg.eigvalsh(slope)[1] for slope in slopes]) / 2e-4
-    states = (bound(momentum * tangents.sum(axis=0) / np.sqrt(2)) if momentum else modes).reshape(
-        -1, 8
-    )
-    centroid = (np.abs(waves @ states) ** 2).sum(axis=1) @ depth / 2
-    spectrum = (np.abs(states) ** 2).sum(axis=1) / 2
-    turning = sum(
-        hop.wilson * hop.reach**2 * spectrum @ np.cos(hop.reach * q[:, None] * normal)
-        for hop in stencil
-    )
-    return float(velocity), centroid + turning @ (tangents**2).mean(axis=0)
+    problem = _Wall(normal, stencil, tilt, width)
+    states = at_rest = problem.bound_states(np.zeros(3))
+    if momentum:
+        states = problem.bound_states(momentum * unit(problem.tangents.sum(axis=0)))
+    return problem.velocity(at_rest), problem.position(states)
 
 
 @functools.cache
@@ -102,9 +150,11 @@ def calibrate(stencil: Stencil, width: float, momentum: float) -> tuple[float, f
         return np.asarray(weights @ [wall(n, stencil, tilt, width, momentum) for n in normals])
 
     # The velocity is so nearly linear in the tilt that one secant step leaves about 1e-5.
-    slow, fast = mean(0.0)[0], mean(0.15)[0]
-    tilt = float(0.15 * (1 - slow) / (fast - slow))
-    return tilt, float(mean(tilt, momentum)[1])
+    untilted, _ = mean(0.0)
+    tilted, _ = mean(_TRIAL_TILT)
+    tilt = float(_TRIAL_TILT * (1 - untilted) / (tilted - untilted))
+    _, shift = mean(tilt, momentum)
+    return tilt, float(shift)
 
 
 @functools.cache

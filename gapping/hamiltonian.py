@@ -22,7 +22,7 @@ class Hamiltonian:
     couplings: tuple[Coupling, ...]
     gap: tuple[Coupling, ...] = ()  # those of `couplings` that gap the inner face
     superconducting: bool = False  # the second four orbitals are holes
-    doubled: bool = False  # the gapping couples copies of the lattice
+    gap_joins_copies: bool = False  # the gapping couples copies of the lattice, as MDM does
 
     @property
     def orbitals(self) -> int:
@@ -33,9 +33,17 @@ class Hamiltonian:
         return self.orbitals * len(self.shell)
 
     @property
-    def duplicated(self) -> bool:
-        """Whether the orbitals past the first four are a device of the gapping, not physics."""
-        return self.doubled and not self.superconducting
+    def redundancy(self) -> int:
+        """How often the matrix holds each physical state.
+
+        A gapping's copies of the lattice repeat it, unless they are the electrons and the holes.
+        """
+        return 1 if self.superconducting else self.orbitals // 4
+
+    @property
+    def reach(self) -> int:
+        """The most lattice steps that a link goes along any axis."""
+        return max(abs(step) for coupling in self.couplings for step in coupling.offset)
 
     def links(self, coupling: Coupling) -> tuple[Array, Array, Array]:
         """Sites i, sites j and amplitudes of the blocks H[i, j] that a coupling fills."""
@@ -57,7 +65,8 @@ class Hamiltonian:
         """The SciPy CSR matrix. Orbital o of site i has index orbitals · i + o."""
         from scipy.sparse import csr_matrix
 
-        sites, orbitals = len(self.shell), self.orbitals
+        sites = len(self.shell)
+        orbitals = self.orbitals
         entries: dict[tuple[int, tuple[int, ...], int], list[tuple[complex, Array]]] = {}
         for offset, matrix, amplitude in self.directed():
             for row, column in np.argwhere(matrix).tolist():
@@ -66,10 +75,8 @@ class Hamiltonian:
                 )
         # Sites are sorted as their offsets are, so this order is already that of CSR.
         keys = sorted(entries)
-        values, columns = (
-            np.zeros((len(keys), sites), complex),
-            np.empty((len(keys), sites), np.int32),
-        )
+        values = np.zeros((len(keys), sites), complex)
+        columns = np.empty((len(keys), sites), np.int32)
         for k, key in enumerate(keys):
             columns[k] = orbitals * self.shell.neighbours(key[1]) + key[2]
             for factor, amplitude in entries[key]:
@@ -87,6 +94,14 @@ class Hamiltonian:
             if coupling.offset == ONSITE:
                 squares += (coupling.amplitude * np.linalg.norm(coupling.matrix, 2)) ** 2
         return np.sqrt(squares)
+
+    def potential(self) -> Array:
+        """(n,) the scalar potential that an electron feels on each site."""
+        total = np.zeros(len(self.shell))
+        for coupling in self.couplings:
+            if coupling.offset == ONSITE:
+                total += coupling.amplitude * np.trace(coupling.matrix[:4, :4]).real / 4
+        return total
 
     def shifted(self, energy: float) -> Hamiltonian:
         """H - energy."""

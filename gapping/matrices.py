@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from voxelize.base.arrays import Array
+from voxelize.base.arrays import Array, dot
 from voxelize.base.errors import InputError
 
 _PAULI = {
@@ -21,17 +21,47 @@ _PAULI = {
 def pauli(name: str) -> Array:
     """A Kronecker product of Pauli matrices, one letter of "0xyz" a factor.
 
-    Two letters are sigma and tau: `pauli("0y")` is τy. A third in front acts on the copies of a
-    doubled model: `pauli("x00")` is ηx.
+    Args:
+        name: two letters are σ and τ, so "0y" is τy. A third in front acts on the copies of the
+            lattice, so "x00" is ηx.
+
+    Returns:
+        A complex matrix, (4, 4) for two letters.
     """
-    if not name or set(name) - set(_PAULI):
+    if not isinstance(name, str) or not name or set(name) - set(_PAULI):
         raise InputError(f"Name a Pauli product with the letters 0, x, y and z, not {name!r}.")
     return functools.reduce(np.kron, (_PAULI[letter] for letter in name), np.ones((1, 1)))
 
 
 def spin(vectors: Array) -> Array:
-    """v·σ, of shape (..., 4, 4), for vectors (..., 3)."""
+    """v·σ.
+
+    Args:
+        vectors: (..., 3)
+
+    Returns:
+        Matrices (..., 4, 4).
+    """
+    if np.shape(vectors)[-1:] != (3,):
+        raise InputError(f"Give `spin` vectors of shape (..., 3), not {np.shape(vectors)}.")
     return np.tensordot(vectors, [pauli(axis + "0") for axis in "xyz"], 1)
+
+
+def surface_spin(vectors: Array, normals: Array) -> Array:
+    """v·S, for the spin S of the surface Hamiltonian v (S × p)·n.
+
+    S is σ along the normal and σ τz along the surface: plain σ has no part there that acts
+    within the surface states.
+
+    Args:
+        vectors: (n, 3), or (3,) for all sites alike.
+        normals: (n, 3) the shell's normals.
+
+    Returns:
+        Matrices (n, 4, 4).
+    """
+    across = dot(vectors, normals)[:, None] * normals
+    return spin(across) + spin(vectors - across) @ pauli("0z")
 
 
 @functools.cache
@@ -43,7 +73,8 @@ def hermitian_basis(size: int) -> Array:
     basis = np.zeros((size, size, size, size), complex)
     for row, column in itertools.product(range(size), repeat=2):
         value = 1j if row > column else 1
-        basis[row, column, row, column], basis[row, column, column, row] = value, np.conj(value)
+        basis[row, column, row, column] = value
+        basis[row, column, column, row] = np.conj(value)
     return basis.reshape(-1, size, size)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,18 @@ from voxelize.base.arrays import Array
 from .matrices import expand
 
 ONSITE = (0, 0, 0)
+_ROUNDING = 1e-10  # of a matrix's largest entry
 
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
     """H[i, i + offset] = amplitude[i] · matrix, and its conjugate where the offset is not zero.
 
-    From a term, `matrix` is (4, 4), or on site also (n, 4, 4). `amplitude` is a number or (n,).
+    Args:
+        matrix: (4, 4). On site it must be Hermitian, and may also be (n, 4, 4).
+        amplitude: a number or (n,), real on site. Times the matrix, it is in the model's unit of
+            energy.
+        offset: three whole numbers of lattice steps.
     """
 
     matrix: Any
@@ -30,16 +35,24 @@ class Coupling:
 
 @dataclass(frozen=True, eq=False)
 class Peierls:
-    """An orbital field: `phase(start, end)` is (e/ħ)∫A·dl along straight links, each (m, 3)."""
+    """An orbital field.
+
+    Args:
+        phase: `phase(start, end)` gives (e/ħ)∫A·dl in radians, (m,), along straight paths between
+            points (m, 3) in the mesh's unit.
+    """
 
     phase: Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """s-wave pairing Δ = amplitude · exp(i phase), each a number or (n,).
+    """s-wave pairing Δ = amplitude · exp(i phase).
 
-    `scale` multiplies M, A and B on the paired sites and their links, as a hard wall needs.
+    Args:
+        amplitude: a number or (n,), in the model's unit of energy.
+        phase: a number or (n,), in radians.
+        scale: multiplies M, A and B on the paired sites and their links, as a hard wall needs.
     """
 
     amplitude: Any
@@ -51,7 +64,7 @@ class Pairing:
 class Gap:
     """How a gapping removes the inner face's Dirac cone. Energies are in lattice units.
 
-    Attributes:
+    Args:
         onsite: Hermitian, (b, b) for all gapped sites alike, (gapped, b, b), or (sites, b, b).
         scale: the factor on M, A and B on gapped sites, and on every link that touches one.
         copies: the Hamiltonian becomes diag(copies) ⊗ H, so b = 4 len(copies). The first copy
@@ -69,15 +82,15 @@ Part = Coupling | Peierls | Pairing
 
 
 def checked_array(
-    owner: str, what: str, value: Any, shapes: list[tuple[int, ...]], *, real: bool = False
+    owner: str, what: str, value: Any, shapes: list[tuple[int, ...]] | None, *, real: bool = False
 ) -> Array:
-    """`value` as a finite array of one of `shapes`, or an error that names its `owner`."""
+    """`value` as a finite array of one of `shapes`, if any are given. Errors name its `owner`."""
     try:
         array = np.asarray(value)
         array = array.astype(complex if np.iscomplexobj(array) else float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"The {owner} gave {what} that is not an array of numbers.") from None
-    if array.shape not in shapes:
+    if shapes is not None and array.shape not in shapes:
         wanted = " or ".join(str(shape) if shape else "a number" for shape in shapes)
         raise InputError(f"The {owner} gave {what} of shape {array.shape}. It must be {wanted}.")
     if not np.isfinite(array).all():
@@ -91,9 +104,8 @@ def checked_array(
 
 def _hermitian(owner: str, value: Any, shapes: list[tuple[int, ...]]) -> Array:
     matrix = checked_array(owner, "a matrix", value, shapes)
-    if np.abs(matrix - matrix.conj().swapaxes(-1, -2)).max(initial=0) > 1e-10 * np.abs(matrix).max(
-        initial=0
-    ):
+    asymmetry = np.abs(matrix - matrix.conj().swapaxes(-1, -2)).max(initial=0)
+    if asymmetry > _ROUNDING * np.abs(matrix).max(initial=0):
         raise InputError(f"The {owner} is not Hermitian. Its matrix must equal its own adjoint.")
     return matrix
 
@@ -102,9 +114,9 @@ def checked_gap(owner: str, gap: Any, shell: Shell) -> Gap:
     """A gapping's result, once it is known to be sound."""
     if not isinstance(gap, Gap):
         raise InputError(f"The {owner} returned a {type(gap).__name__}. Return a Gap(onsite=...).")
-    copies = checked_array(owner, "copies", gap.copies, [(np.size(gap.copies),)], real=True)
+    copies = checked_array(owner, "copies", gap.copies, None, real=True)
     scale = float(checked_array(owner, "a scale", gap.scale, [()], real=True))
-    if not len(copies) or copies[0] != 1 or scale <= 0:
+    if copies.ndim != 1 or not len(copies) or copies[0] != 1 or scale <= 0:
         raise InputError(f"The {owner} must give copies that start with 1, and a positive scale.")
     block = (4 * len(copies),) * 2
     onsite = _hermitian(
@@ -118,48 +130,43 @@ def checked_gap(owner: str, gap: Any, shell: Shell) -> Gap:
 
 def checked_parts(owner: str, result: Any, sites: int, energy: float) -> list[Part]:
     """A term's result as sound parts with real amplitudes, its energies multiplied by `energy`."""
-    per_site = [(), (sites,)]
     parts: list[Part] = []
     for part in result if isinstance(result, list | tuple) else [result]:
         if isinstance(part, Peierls):
-            parts.append(_guarded(owner, part))
+            parts.append(part)
         elif isinstance(part, Pairing):
-            size = checked_array(owner, "a pairing", part.amplitude, per_site)
-            phase = checked_array(owner, "a phase", part.phase, per_site, real=True)
-            scale = float(checked_array(owner, "a scale", part.scale, [()], real=True))
-            parts.append(Pairing(energy * np.abs(size), phase + np.angle(size), scale))
-        elif not isinstance(part, Coupling):
+            parts.append(_checked_pairing(owner, part, sites, energy))
+        elif isinstance(part, Coupling):
+            parts += _checked_couplings(owner, part, sites, energy)
+        else:
             raise InputError(
                 f"The {owner} returned a {type(part).__name__}. Return a Coupling, a Peierls, a "
                 "Pairing, or a list of them."
             )
-        elif not np.any(
-            offset := checked_array(owner, "an offset", part.offset, [(3,)], real=True)
-        ):
-            size = checked_array(owner, "an amplitude", part.amplitude, per_site, real=True)
-            matrix = _hermitian(owner, part.matrix, [(4, 4), (sites, 4, 4)])
-            pieces = expand(matrix) if matrix.ndim == 3 else [(matrix, np.ones(()))]
-            parts += [Coupling(piece, energy * size * weight) for piece, weight in pieces]
-        elif (offset != np.round(offset)).any():
-            raise InputError(
-                f"The {owner} gave the offset {part.offset}. Give whole lattice steps."
-            )
-        else:
-            size = energy * checked_array(owner, "an amplitude", part.amplitude, per_site)
-            matrix = checked_array(owner, "a matrix", part.matrix, [(4, 4)])
-            steps = tuple(map(int, offset))
-            parts += [Coupling(matrix, size.real, steps), Coupling(1j * matrix, size.imag, steps)]
     return parts
 
 
-def _guarded(owner: str, field: Peierls) -> Peierls:
-    def phase(start: Array, end: Array) -> Array:
-        try:
-            values = field.phase(start, end)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"The {owner} failed with {error!r}. Mend its phase.") from error
-        return checked_array(owner, "a phase", values, [(len(start),)], real=True)
+def _checked_pairing(owner: str, pairing: Pairing, sites: int, energy: float) -> Pairing:
+    size = checked_array(owner, "a pairing", pairing.amplitude, [(), (sites,)])
+    phase = checked_array(owner, "a phase", pairing.phase, [(), (sites,)], real=True)
+    scale = checked_array(owner, "a scale", pairing.scale, [()], real=True)
+    return Pairing(energy * np.abs(size), phase + np.angle(size), float(scale))
 
-    return replace(field, phase=phase)
+
+def _checked_couplings(owner: str, coupling: Coupling, sites: int, energy: float) -> list[Coupling]:
+    """One coupling as some with constant matrices and real amplitudes, as the kernel needs."""
+    offset = checked_array(owner, "an offset", coupling.offset, [(3,)], real=True)
+    if (offset != np.round(offset)).any():
+        raise InputError(
+            f"The {owner} gave the offset {coupling.offset}. Give whole lattice steps."
+        )
+    on_site = not offset.any()
+    size = checked_array(owner, "an amplitude", coupling.amplitude, [(), (sites,)], real=on_site)
+    size = energy * size
+    if on_site:
+        matrix = _hermitian(owner, coupling.matrix, [(4, 4), (sites, 4, 4)])
+        pieces = expand(matrix) if matrix.ndim == 3 else [(matrix, np.ones(()))]
+        return [Coupling(piece, size * weight) for piece, weight in pieces]
+    matrix = checked_array(owner, "a matrix", coupling.matrix, [(4, 4)])
+    steps = tuple(map(int, offset))
+    return [Coupling(matrix, size.real, steps), Coupling(1j * matrix, size.imag, steps)]

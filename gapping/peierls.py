@@ -26,7 +26,8 @@ def link_phases(shell: Shell, offset: tuple[int, ...], fields: Sequence[Peierls]
     other = shell.neighbours(offset)
     apart = length(shell.feet[other] - shell.feet) > _NO_WAY * shell.spacing
     site = np.flatnonzero((other >= 0) & apart)
-    start, end = shell.feet[site], shell.feet[other[site]]
+    start = shell.feet[site]
+    end = shell.feet[other[site]]
     turn = _turning_points(start, shell.normals[site], end, shell.normals[other[site]])
     phase = np.zeros(len(shell))
     for field in fields if len(site) else ():

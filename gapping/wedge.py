@@ -45,7 +45,8 @@ def polygon(sides: int, fillet: float, perimeter: float) -> Array:
 
 def extruded(outline: Array, height: float, *, closed: bool) -> Surface:
     """A capped prism over a convex outline, or the open sheet over a path."""
-    count, corner = len(outline), np.arange(len(outline) - (not closed))
+    count = len(outline)
+    corner = np.arange(len(outline) - (not closed))
     ahead = (corner + 1) % count
     rings = [np.c_[outline.real, outline.imag, np.full(count, z)] for z in (-height, height)]
     faces = [np.c_[corner, ahead, ahead + count], np.c_[corner, ahead + count, corner + count]]
@@ -104,7 +105,8 @@ class Prisms:
     def improved(self, bending: Bending, free: int) -> Bending:
         """One Gauss-Newton step on the first `free` constants."""
         change = 0.02
-        values, lost = np.array(bending), self.losses(bending)
+        values = np.array(bending)
+        lost = self.losses(bending)
         slopes = [
             (self.losses(Bending(*values + step)) - lost) / change
             for step in change * np.eye(len(values))[:free]
@@ -133,7 +135,8 @@ def derive(name: str) -> None:
     shape = None
     for width in sorted(WIDTHS, key=lambda width: width != 1):
         scheme = Scheme.named(name, width)
-        prisms, bending = Prisms(scheme), scheme.bending
+        prisms = Prisms(scheme)
+        bending = scheme.bending
         assert bending is not None
         if shape is not None:
             bending = shape._replace(blur=bending.blur)

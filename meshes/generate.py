@@ -16,7 +16,10 @@ def patch(points: Array, *, closed: bool) -> trimesh.Trimesh:
     index = np.arange(points.shape[0] * points.shape[1]).reshape(points.shape[:2])
     if closed:
         index = np.pad(index, ((0, 1), (0, 1)), mode="wrap")
-    a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
+    a = index[:-1, :-1]
+    b = index[1:, :-1]
+    c = index[1:, 1:]
+    d = index[:-1, 1:]
     faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
     return trimesh.Trimesh(points.reshape(-1, 3), faces, process=False)
 
@@ -45,7 +48,8 @@ def trefoil(t: Array) -> Array:
 
 def genus_two() -> trimesh.Trimesh:
     """Two tori, blended smoothly."""
-    step, corner = 1.6, np.array([-40.3, -24.3, -12.2])
+    step = 1.6
+    corner = np.array([-40.3, -24.3, -12.2])
     x, y, z = corner[:, None, None, None] + step * np.indices((52, 32, 17))
     rings = [np.hypot(np.hypot(x - centre, y) - 14, z) - 6.5 for centre in (-16, 16)]
     points, faces, _, _ = marching_cubes(-2 * np.logaddexp(-rings[0] / 2, -rings[1] / 2), 0)

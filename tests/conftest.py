@@ -1,20 +1,29 @@
 import json
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
-from shapes import ball
+from shapes import ROOT, ball
 
 import diracshell as ds
 from diracshell.cli import main
+from diracshell.runtime.threads import cores
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=12, database=None,
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("seeded")
+
+
+def pytest_xdist_setupnodes(specs):
+    """The workers share out the cores. Otherwise their idle threads spin on one another's."""
+    threads = str(max(1, cores() // len(specs)))
+    for name in ("DIRACSHELL_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, threads)
 
 
 @pytest.fixture(scope="session")
@@ -65,3 +74,11 @@ def cli(capsys):
         return Ran(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    """A folder like the checkout, in which the manual's code can run."""
+    for folder in ("meshes", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    return tmp_path

@@ -1,136 +1,139 @@
-"""The design's rules, and the manual's."""
+"""The rules of the design: which code may use which. Imports inside functions count too."""
 
 import ast
+import graphlib
 import re
-import shlex
-import shutil
-import subprocess
-import sys
+from typing import NamedTuple
 
 import pytest
 from shapes import ROOT
 
 import diracshell as ds
 import voxelize
-from diracshell import hookspecs
-from diracshell.cli.main import parser
-from diracshell.host import KINDS, Registry
+from diracshell.registry.loading import KINDS
+from diracshell.registry.registry import Registry
 
-LAYERS = ["voxelize", "gapping", "diracshell"]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in (
-            ast.walk(ast.parse(path.read_text("utf-8")))
-            if "build" not in path.relative_to(ROOT).parts
-            else ()
-        ):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                yield node.module
+# Each folder may import only those before it. A package's own name stands for its loose modules.
+ORDER = """
+    voxelize.base voxelize.readers voxelize.distance voxelize.repair voxelize
+    gapping
+    diracshell.runtime diracshell.solvers diracshell.accuracy diracshell.states
+    diracshell.results diracshell.output diracshell.registry diracshell.model diracshell.leads
+    diracshell.toolkit diracshell.exact diracshell.extend diracshell.study diracshell.reproduce
+    diracshell.cli diracshell
+    diracshell.terms diracshell.observables diracshell.transport
+""".split()  # noqa: SIM905
+PACKAGES = ("voxelize", "gapping", "diracshell")
+BUILT_IN_PLUGINS = ORDER[-3:]
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    assert not {name.partition(".")[0] for name in imports(layer)} & set(
-        LAYERS[LAYERS.index(layer) + 1 :]
-    )
+class Module(NamedTuple):
+    folder: str
+    tree: ast.Module
 
 
-def test_plugins_use_the_public_interface_alone():
-    assert {name for name in imports("plugins") if name.partition(".")[0] in LAYERS} == {
-        "diracshell"
+def read(paths):
+    modules = {}
+    for path in paths:
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        name = ".".join(parts).removesuffix(".__init__")
+        modules[name] = Module(".".join(parts[:-1]), ast.parse(path.read_text("utf-8")))
+    return modules
+
+
+MODULES = read(path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+PLUGINS = read(ROOT.glob("plugins/*/*.py")) | {
+    name: module for name, module in MODULES.items() if module.folder in BUILT_IN_PLUGINS
+}
+
+
+def imports(module):
+    """(the module of ours that is imported, the name that is taken from it or None)."""
+    for node in ast.walk(module.tree):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, None) for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom):
+            start = module.folder.rsplit(".", node.level - 1)[:1] if node.level else []
+            source = ".".join([*start, node.module] if node.module else start)
+            for alias in node.names:
+                if f"{source}.{alias.name}" in MODULES:
+                    yield f"{source}.{alias.name}", None
+                elif source in MODULES:
+                    yield source, alias.name
+
+
+def test_imports_follow_the_order_of_the_folders():
+    assert {module.folder for module in MODULES.values()} == set(ORDER)
+    steps = {
+        (name, source): ORDER.index(module.folder) - ORDER.index(MODULES[source].folder)
+        for name, module in MODULES.items()
+        for source, _ in imports(module)
     }
-    for path in (ROOT / "plugins").glob("*/*.py"):
-        text = path.read_text("utf-8")
-        assert set(re.findall(r"\bds\.(\w+)", text)) <= set(ds.__all__)
-        assert not re.search(r"\._[a-z]", text)
+    assert len(steps) > 400
+    assert [pair for pair, step in steps.items() if step < 0] == []
 
 
-def page(name):
-    return (ROOT / "docs" / name).read_text("utf-8")
+def test_modules_form_no_circle():
+    graph = {name: {source for source, _ in imports(module)} for name, module in MODULES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
-@pytest.mark.parametrize(
-    "hook", [name for name in vars(hookspecs) if name.startswith("diracshell_")]
-)
-def test_hook_has_docs_and_a_test(hook):
-    assert getattr(hookspecs, hook).__doc__
-    assert f"def {hook}(" in page("plugins.md")
-    assert f"def {hook}(" in (ROOT / "tests/diracshell/test_plugins.py").read_text("utf-8")
+def test_few_modules_lie_loose():
+    assert len(list((ROOT / "diracshell").glob("*.py"))) <= 4
 
 
-def test_everything_public_is_in_the_manual():
-    names = {
-        "api.md": [name for name in ds.__all__ if getattr(ds, name)] + ds.exact.__all__,
-        "voxelize.md": voxelize.__all__,
-        "physics.md": [
-            e.name for kind in KINDS[1:] for e in Registry().listed(kind) if e.source == "built-in"
-        ]
-        + ds.regions.__all__,
-        "cli.md": [
-            flag
-            for command in parser()._subparsers._group_actions[0].choices.values()
-            for action in command._actions
-            for flag in action.option_strings[-1:]
-        ],
-    }
-    assert [
-        (file, name) for file, listed in names.items() for name in listed if name not in page(file)
-    ] == []
+def is_private(name):
+    return bool(name) and name.startswith("_") and not name.endswith("__")
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere(path):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", path.read_text("utf-8"))
-    assert [target for target in targets if not (path.parent / target).exists()] == []
+def own_names(tree):
+    """What a module's own classes define."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            yield node.name
+        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            yield node.target.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield from [node.attr] if ast.unparse(node.value) == "self" else []
 
 
-@pytest.fixture
-def workspace(tmp_path):
-    for folder in ("meshes", "examples"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    return tmp_path
+def test_no_module_uses_the_private_names_of_another():
+    of_libraries = {"_replace", "_exit"}  # of a named tuple, and of os
+    trespasses = []
+    for name, module in (MODULES | PLUGINS).items():
+        used = {taken for _, taken in imports(module)}
+        used |= {node.attr for node in ast.walk(module.tree) if isinstance(node, ast.Attribute)}
+        used |= {node.arg for node in ast.walk(module.tree) if isinstance(node, ast.keyword)}
+        foreign = used - set(own_names(module.tree)) - of_libraries
+        trespasses += [(name, word) for word in foreign if is_private(word)]
+    assert trespasses == []
 
 
-def succeeds(workspace, *arguments):
-    ran = subprocess.run(
-        [sys.executable, *arguments], cwd=workspace, capture_output=True, text=True
-    )
-    assert ran.returncode == 0, ran.stderr
+@pytest.mark.parametrize("name", PLUGINS)
+def test_plugins_use_the_public_interface_alone(name):
+    """The built-in terms and observables too."""
+    module = PLUGINS[name]
+    public = {"diracshell": ds, "diracshell.toolkit": ds.toolkit, "voxelize": voxelize}
+    for source, taken in imports(module):
+        if MODULES[source].folder != module.folder:
+            assert source in public
+            assert taken is None or taken in public[source].__all__
+    code = ast.unparse(module.tree)
+    assert set(re.findall(r"\bds\.(\w+)", code)) <= set(ds.__all__)
+    assert set(re.findall(r"\btoolkit\.(\w+)", code)) <= set(ds.toolkit.__all__)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "path",
-    [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))],
-    ids=lambda path: path.name,
-)
-def test_code_in_the_manual_runs(path, workspace):
-    """A block that starts with '# name.py' or '# name.toml' is that file. The others are run."""
-    script = ""
-    for language, block in re.findall(
-        r"(?s)```(python|toml|console)\n(.*?)```", path.read_text("utf-8")
-    ):
-        if named := re.match(r"# (\S+\.(?:py|toml))\n", block):
-            (workspace / named[1]).write_text(block, "utf-8")
-        elif language == "python":
-            script += block
-        for command in re.findall(r"(?m)^\$ diracshell (.*)", block):
-            succeeds(workspace, "-m", "diracshell", *shlex.split(command))
-    succeeds(workspace, "-c", script)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", sorted(p.name for p in (ROOT / "examples").glob("*") if p.suffix in (".py", ".toml"))
-)
-def test_example_runs(name, workspace):
-    succeeds(
-        workspace,
-        *(["-m", "diracshell", "run"] if name.endswith(".toml") else []),
-        f"examples/{name}",
-    )
+def test_the_core_names_no_built_in():
+    """Only the defaults do, the commands and reproductions that use them, and old files."""
+    built_ins = {entry.name for kind in KINDS for entry in Registry().listed(kind)}
+    built_ins |= {"terminals", "transmission", "section_density", "surface_ldos"}
+    excused = {"diracshell.registry.defaults", "diracshell.output.migrations"}
+    core = ORDER[ORDER.index("diracshell.runtime") : ORDER.index("diracshell.reproduce")]
+    named = [
+        (name, node.value)
+        for name, module in MODULES.items()
+        if module.folder in core and name not in excused
+        for node in ast.walk(module.tree)
+        if isinstance(node, ast.Constant) and node.value in built_ins
+    ]
+    assert named == []

@@ -62,7 +62,8 @@ def _without_faults(vertices: Array, faces: Array, size: float) -> Array:
         if not faulty.any():
             break
         # Draw together the ends of each faulty edge that is the shortest at both of them.
-        tail, head = edges.tail[faulty], edges.head[faulty]
+        tail = edges.tail[faulty]
+        head = edges.head[faulty]
         rank = np.argsort(np.argsort(spans[faulty]))
         least = np.full(len(vertices), len(rank))
         for end in (tail, head):
@@ -115,9 +116,12 @@ class _Pairs:
         edges = Edges.of(faces)
         one, other = edges.twins()
         far = np.roll(faces, 1, axis=1).ravel()
-        self.tail, self.head = edges.tail[one], edges.head[one]
-        self.left, self.right = far[one], far[other]
-        self.left_face, self.right_face = one // 3, other // 3
+        self.tail = edges.tail[one]
+        self.head = edges.head[one]
+        self.left = far[one]
+        self.right = far[other]
+        self.left_face = one // 3
+        self.right_face = other // 3
         self._faces = len(faces)
 
     def corners(self, which: Array) -> Array:
@@ -128,7 +132,8 @@ class _Pairs:
         # Equal edges in a row would otherwise be taken one a round.
         shuffled = np.random.default_rng(0).permutation(np.flatnonzero(wanted))
         edges = shuffled[np.argsort(urgency[shuffled].astype(np.float32), kind="stable")]
-        rank, top = np.arange(len(edges)), np.full(self._faces, -1)
+        rank = np.arange(len(edges))
+        top = np.full(self._faces, -1)
         sides = self.left_face[edges], self.right_face[edges]
         for side in sides:
             np.maximum.at(top, side, rank)

@@ -18,7 +18,9 @@ from .surface import Surface, nearest_of
 CLEARANCE = 5.0  # steps between two faces, below which a lattice no longer tells them apart
 _SHEET_CLEARANCE = 10.0  # two sheets' whole shells must stay apart: their sides may not match
 _BEND = 1.5  # steps: a radius of curvature below this is tight
-_THIN_SHARE, _BENT_SHARE = 0.01, 0.10  # of the area; less than this is not reported
+# Of the area. Less than this is not reported.
+_THIN_SHARE = 0.01
+_BENT_SHARE = 0.10
 _SAMPLES = 2000
 MOST_CELLS = 25_000  # squared steps: the area up to which a default spacing is refined
 # Two faces that meet at a blunter angle than this form an edge, not a thin wall or a narrow gap.
@@ -26,7 +28,8 @@ _ACUTE = math.radians(42)
 _LEAN = (
     0.7  # near a corner a wedge opens askew, so it is also probed with this slope along its edge
 )
-WALL, GAP = "thin wall", "narrow gap"
+WALL = "thin wall"
+GAP = "narrow gap"
 
 
 @dataclass(frozen=True)
@@ -115,7 +118,13 @@ def choose_spacing(
 ) -> float:
     """A spacing at which the area is `cells` squared steps, refined for thin walls and gaps.
 
-    Refining stops at `most_cells`; `check_resolution` then reports what is left.
+    Args:
+        surface: a clean surface.
+        cells: its area in squared steps, if it has no thin parts.
+        most_cells: the area at which refining stops. `check_resolution` reports what is left.
+
+    Returns:
+        The spacing, in the mesh's unit.
     """
     probes = _probes(surface)
     needed = probes.clearing(np.minimum(*probes.room.values()))
@@ -124,15 +133,25 @@ def choose_spacing(
 
 
 def check_resolution(shell: Shell) -> Resolution:
-    """Compare the surface that the shell holds with its mesh, and look for features too fine."""
+    """Compare the surface that the shell holds with its mesh, and look for features too fine.
+
+    Args:
+        shell: the lattice around a surface.
+
+    Returns:
+        The `bodies`, `genus` and `area` that the lattice holds, and the `findings`, each with its
+        `kind` and `message`.
+    """
     if shell not in _checked:
         _checked[shell] = _resolution(shell)
     return _checked[shell]
 
 
 def _resolution(shell: Shell) -> Resolution:
-    surface, spacing = shell.surface, shell.spacing
-    probes, findings = _probes(surface), []
+    surface = shell.surface
+    spacing = shell.spacing
+    probes = _probes(surface)
+    findings = []
     for kind, room in probes.room.items():
         if (hit := room < probes.clearance * spacing).mean() > _THIN_SHARE:
             what = f"is within {probes.clearance:g} lattice steps of another face"

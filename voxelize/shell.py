@@ -64,6 +64,7 @@ class Shell:
 
     @property
     def spacing(self) -> float:
+        """The lattice constant, in the mesh's unit."""
         return self.grid.spacing
 
     @property
@@ -117,7 +118,14 @@ class Shell:
         return find(self._keys, pack(cells))
 
     def neighbours(self, offset: Sequence[int] | Array) -> Array:
-        """(n,) the site that lies `offset` lattice steps from each, or -1."""
+        """The site that lies a given way from each.
+
+        Args:
+            offset: three whole numbers of lattice steps.
+
+        Returns:
+            (n,) indices, with -1 where the shell has no such site.
+        """
         key = tuple(int(step) for step in offset)
         if key not in self._links:
             shift = pack(np.array(key)) - pack(np.zeros(3))
@@ -153,7 +161,11 @@ class Shell:
         return self.grid.positions(points), faces
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the sites, links and field as a legacy VTK file, for ParaView."""
+        """Write the sites, links and field for ParaView.
+
+        Args:
+            path: of the legacy .vtk file.
+        """
         data = {
             "distance": self.distances * self.spacing,
             "normal": self.normals,
@@ -184,11 +196,16 @@ def build_shell(
     Args:
         surface: a `Surface`, or anything that `load` takes.
         spacing: the lattice constant, in the mesh's unit.
+        inner, outer: the depths, in lattice steps.
         rim: how many steps the shell of an open sheet reaches past its edge.
         origin: a lattice point. By default, the centre of the bounding box.
         axes: (3, 3) rows, the lattice's directions. By default, the mesh's axes.
+
+    Returns:
+        The sites, with the distance and the normal at each.
     """
-    spacing, surface = positive("spacing", spacing), load(surface)
+    spacing = positive("spacing", spacing)
+    surface = load(surface)
     if min(finite("inner depth", inner), finite("outer depth", outer)) < 0 or inner + outer < 2:
         raise InputError("The shell must be at least 2 lattice steps thick. Raise the thickness.")
     limits.check_sites(surface.area, inner + outer, spacing, limits.SHELL_BYTES_PER_SITE)
@@ -217,5 +234,6 @@ def build_shell(
             f"A spacing of {spacing:g} leaves no shell: no lattice site is inside the surface. "
             "Use a spacing well below the thickness of the part."
         )
-    distances, overhang = field.distance / spacing, field.overhang / spacing
+    distances = field.distance / spacing
+    overhang = field.overhang / spacing
     return Shell(surface, grid, cells, distances, field.normal, field.face, overhang, inner, outer)

@@ -57,6 +57,7 @@ class Surface:
 
     @cached_property
     def area(self) -> float:
+        """In the mesh's unit, squared."""
         return float(length(area_vectors(self.vertices[self.faces])).sum())
 
     @cached_property
@@ -74,7 +75,14 @@ class Surface:
         return hashlib.sha256(data).hexdigest()
 
     def distance(self, points: Any) -> Array:
-        """The signed distance (n,) of points (n, 3), negative inside."""
+        """The signed distance from the surface.
+
+        Args:
+            points: (n, 3) in the mesh's unit.
+
+        Returns:
+            (n,) in the same unit, negative inside.
+        """
         return field_of(self).sample(np.asarray(points, float).reshape(-1, 3)).distance
 
     def __getstate__(self) -> dict[str, Any]:
@@ -117,6 +125,14 @@ def load(source: Any, *, open: str | None = None, bounds: Any = None) -> Surface
             "fill" closes its holes.
         bounds: for a function, the two corners of a box that holds the surface. A true distance
             function needs none.
+
+    Returns:
+        The surface, in the coordinates of its source, with a list of its `repairs`.
+
+    Example:
+        >>> surface = voxelize.load("meshes/torus.stl")
+        >>> surface.closed, surface.bodies, surface.genus
+        (True, 1, 1)
     """
     if open not in (None, "edge", "fill"):
         raise unknown("choice for an open mesh", open, ("edge", "fill"))
@@ -164,7 +180,8 @@ def _soup_of(source: Any) -> Soup:
         return flatten(source)
     try:
         pair = (source.vertices, source.faces) if hasattr(source, "faces") else source
-        vertices, faces = np.array(pair[0], float), np.array(pair[1])
+        vertices = np.array(pair[0], float)
+        faces = np.array(pair[1])
         sound = len(pair) == 2 and vertices.shape[1:] == (3,) and faces.ndim == 2
         sound = sound and bool((faces == faces.astype(np.int64)).all())
     except (TypeError, ValueError, IndexError, KeyError):

@@ -10,16 +10,17 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
-from .. import progress
-from ..checks import AccuracyWarning
-from ..results.provenance import plain
+from ..results.record import plain
+from ..runtime import progress
+from ..runtime.notices import AccuracyWarning
 
 _QUIET = 1.0  # seconds of work before any progress is shown
 
 
 class Console:
     def __init__(self, out: TextIO, *, as_json: bool) -> None:
-        self._out, self.as_json = out, as_json
+        self._out = out
+        self.as_json = as_json
         self._started = self._shown = time.monotonic()
         self._bar: Any = None
 

@@ -11,9 +11,9 @@ from voxelize.base.atomic import check_writable
 from voxelize.base.errors import whole
 from voxelize.surface import StillOpen
 
-from ..geometry_checks import shape_warnings
-from ..shells import default_spacing, shell_for
-from ..solvers.eigen import bytes_per_site
+from ..accuracy.shape import shape_warnings
+from ..model.shells import default_spacing, shell_for
+from ..solvers.memory import Demand
 from .console import Console
 
 
@@ -24,9 +24,7 @@ def _lattice(options: Namespace, shell: Shell, scheme: Scheme) -> dict[str, Any]
     return {
         "spacing": shell.spacing,
         "sites": len(shell),
-        "memory_gb": round(
-            0.15 + len(shell) * bytes_per_site(2 * options.levels + 2, 4, real=True) / 1e9, 2
-        ),
+        "memory_gb": round(Demand.of_levels(options.levels).peak_bytes(len(shell)) / 1e9, 2),
         "lattice": held,
         "warnings": shape_warnings(shell, scheme),
     }
@@ -42,7 +40,8 @@ def run(options: Namespace, console: Console) -> None:
         shell = shell_for(
             surface, options.spacing, scheme, thickness=options.thickness, levels=options.levels
         )
-        surface, lattice = shell.surface, _lattice(options, shell, scheme)
+        surface = shell.surface
+        lattice = _lattice(options, shell, scheme)
     except InputError as error:
         stated = (options.spacing, options.thickness) != (None, None)
         if options.save_shell or (stated and not isinstance(error, StillOpen)):

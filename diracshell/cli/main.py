@@ -1,222 +1,65 @@
-"""Arguments, exit status, and the promise that a user's mistake never shows a traceback."""
+"""The entry point: whose fault an error is, and the exit status that says so."""
 
 from __future__ import annotations
 
-import argparse
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
 
-from .. import __version__
+from .arguments import parser
 
-REPRODUCTIONS = ("sphere", "disk", "monopole", "vortex", "wire")
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"Error: {message}. See '{self.prog} --help'.\n")
-
-
-def _shared(command: argparse.ArgumentParser, default: Any) -> None:
-    command.add_argument(
-        "--json",
-        action="store_true",
-        default=default,
-        help="print one JSON object and nothing else",
-    )
-
-
-def _lattice(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("mesh", metavar="MESH", help="an STL, OBJ, PLY, OFF, 3MF or GLB file")
-    add(
-        "--spacing",
-        type=float,
-        metavar="A",
-        help="the lattice constant, in the mesh's unit (default: chosen)",
-    )
-    add(
-        "--thickness",
-        type=float,
-        metavar="D",
-        help="of the shell, in lattice steps (default: from the size)",
-    )
-    add(
-        "--open",
-        choices=("edge", "fill"),
-        help="for an open mesh: simulate the sheet, or close its holes",
-    )
-    add(
-        "--levels", type=int, default=20, metavar="N", help="how many positive levels (default: 20)"
-    )
-
-
-def _physics(command: argparse.ArgumentParser) -> None:
-    _lattice(command)
-    add = command.add_argument
-    add(
-        "--gapping",
-        default="axial",
-        metavar="NAME",
-        help="axial (default), lcm, mdm, or a plugin's",
-    )
-    add(
-        "--scheme",
-        metavar="NAME",
-        help="high-order (default), calibrated or paper",
-    )
-    add(
-        "--term",
-        action="append",
-        default=[],
-        metavar="SPEC",
-        help="add a term, as in 'monopole(charge=1)'",
-    )
-    add(
-        "--length-unit",
-        metavar="UNIT",
-        help="the mesh's unit, such as nm; energies are then in meV",
-    )
-    add("--velocity", metavar="V", help="the Fermi velocity in m/s, or Bi2Se3")
-    _outputs(command)
-
-
-def _outputs(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "-o", "--output", metavar="FILE", help="write a .nc, .csv, .vtk, .ply or .html file"
-    )
-    command.add_argument("--plot", metavar="FILE", help="draw a .png, .pdf or .svg figure")
-
-
-def parser() -> argparse.ArgumentParser:
-    top = _Parser(
-        prog="diracshell", description="The physics of a massless Dirac cone on any surface."
-    )
-    top.add_argument("--version", action="version", version=f"diracshell {__version__}")
-    top.add_argument(
-        "--plugin",
-        action="append",
-        default=[],
-        dest="early_plugins",
-        metavar="FILE.py",
-        help="load a local plugin",
-    )
-    _shared(top, False)
-    commands = top.add_subparsers(metavar="COMMAND", required=True, dest="command")
-
-    def command(group: Any, name: str, handler: str, summary: str) -> argparse.ArgumentParser:
-        made: argparse.ArgumentParser = group.add_parser(
-            name, help=summary, description=summary.capitalize() + "."
-        )
-        _shared(made, argparse.SUPPRESS)
-        made.add_argument(
-            "--plugin",
-            action="append",
-            default=argparse.SUPPRESS,
-            metavar="FILE.py",
-            help="load a local plugin",
-        )
-        made.set_defaults(handler=handler)
-        return made
-
-    inspect = command(
-        commands, "inspect", "inspect.run", "describe a mesh, its repairs and its lattice"
-    )
-    _lattice(inspect)
-    inspect.add_argument(
-        "--save-shell", metavar="FILE.vtk", help="write the shell and its field for ParaView"
-    )
-    spectrum = command(
-        commands, "spectrum", "physics.spectrum", "compute the lowest positive levels"
-    )
-    _physics(spectrum)
-    spectrum.add_argument(
-        "--tolerance",
-        type=float,
-        metavar="T",
-        help="refine to this relative error, and give error bars",
-    )
-    spectrum.add_argument(
-        "--cross-check",
-        action="store_true",
-        help="also solve a closed mesh by finite elements, and print both",
-    )
-    spectrum.add_argument("--seed", type=int, default=0, help="of the solver's random start")
-    observe = command(commands, "observe", "physics.observe", "compute any observable")
-    _physics(observe)
-    observe.add_argument(
-        "observable", metavar="SPEC", help="a name, or a call such as 'dos(resolution=0.05)'"
-    )
-    run = command(commands, "run", "studies.run", "run a study file, or resume it")
-    run.add_argument("study", metavar="STUDY.toml")
-    _outputs(run)
-    run.add_argument(
-        "--workers",
-        type=int,
-        metavar="N",
-        help="local processes (default: as cores and memory allow)",
-    )
-    run.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address"
-    )
-    run.add_argument(
-        "--restart", action="store_true", help="drop what an earlier run left, and start afresh"
-    )
-    report = command(
-        commands, "report", "studies.report", "turn a result into one offline web page"
-    )
-    report.add_argument("result", metavar="RESULT", help="a .nc file")
-    _outputs(report)
-    reproduce = command(commands, "reproduce", "reproduce.run", "compare with an exact result")
-    reproduce.add_argument("name", choices=REPRODUCTIONS)
-    reproduce.add_argument(
-        "-o", "--output", default=".", metavar="FOLDER", help="for the figures and the table"
-    )
-    reproduce.add_argument(
-        "--no-figures", action="store_true", help="only the headline comparison, with no files"
-    )
-    plugins = command(commands, "plugins", "plugins.listing", "list, create or check plugins")
-    actions = plugins.add_subparsers(metavar="ACTION")
-    new = command(actions, "new", "plugins.new", "write a plugin package to start from")
-    new.add_argument("name", metavar="NAME")
-    check = command(actions, "check", "plugins.check", "run the conformance checks")
-    check.add_argument(
-        "name", metavar="NAME", help="a gapping, term or observable, a package, or a .py file"
-    )
-    return top
+_NOT_CONVERGED = 1
+_BAD_INPUT = 2  # the user's, or a plugin's
+_OUR_BUG = 3
+_INTERRUPTED = 130  # 128 and the signal, as shells count them
+_BROKEN_PIPE = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     options = parser().parse_args(arguments)
     options.plugin = options.early_plugins + getattr(options, "plugin", [])
-    from voxelize.base.errors import InputError
+    try:
+        return _run(options)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes stdout as it ends, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except Exception as error:
+        if os.environ.get("DIRACSHELL_TRACEBACK"):
+            raise
+        return _reported(error)
 
-    from ..solvers.eigen import ConvergenceError
+
+def _run(options: Namespace) -> int:
     from .console import session
 
     module, function = options.handler.split(".")
-    try:
-        with session(as_json=options.json) as console:
-            return (
-                getattr(import_module(f".{module}", __package__), function)(options, console) or 0
-            )
-    except (InputError, ConvergenceError) as error:
-        if os.environ.get("DIRACSHELL_TRACEBACK"):
-            raise
-        print(f"Error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    except MemoryError:
-        print(
-            "Error: The memory ran out. Use a larger spacing, or ask for fewer levels.",
-            file=sys.stderr,
-        )
-        return 2
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    with session(as_json=options.json) as console:
+        handler = getattr(import_module(f".{module}", __package__), function)
+        return handler(options, console) or 0
+
+
+def _reported(error: Exception) -> int:
+    """Say what went wrong. Only a bug of ours shows a traceback, which its report will need."""
+    import traceback
+
+    from ..runtime.errors import ConvergenceError, bug_report, is_bug
+
+    status = _NOT_CONVERGED if isinstance(error, ConvergenceError) else _BAD_INPUT
+    message = str(error)
+    if isinstance(error, MemoryError):
+        message = "The memory ran out. Use a larger spacing, or ask for fewer levels."
+    elif isinstance(error, OSError):
+        message = f"The system refused: {error}. Check the permissions and the free space."
+    elif is_bug(error):
+        traceback.print_exception(error)
+        status = _OUR_BUG
+        message = bug_report(error)
+    print(f"Error: {message}", file=sys.stderr)
+    return status

@@ -2,54 +2,35 @@
 
 from __future__ import annotations
 
-import ast
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 
 from gapping.schemes import DEFAULT, Scheme
-from voxelize import InputError, Surface, load
+from voxelize import Surface, load
 from voxelize.base.arrays import Array
 from voxelize.base.atomic import check_writable
 from voxelize.base.errors import whole
 
-from ..crosscheck import beside, second_opinion
-from ..expressions import Expression
-from ..host import Registry
-from ..model import Model
-from ..results.result import PICTURES, SUFFIXES, Result
-from ..results.tables import SPATIAL
-from ..shells import shell_for
-from ..units import Units
+from ..model.convergence import refine
+from ..model.model import Model, system_of
+from ..model.shells import shell_for
+from ..model.units import Units
+from ..output.canvas import PICTURES
+from ..output.result import SUFFIXES, Result
+from ..registry.registry import Registry
+from ..results.labelled import outline
+from ..results.vocabulary import SPATIAL
 from .console import Console, table
+from .crosscheck import beside, second_opinion
+from .specs import call
 
-
-def call(text: str) -> dict[str, Any]:
-    """'name' or 'name(option=value, ...)' as a dict. Values are literals or formulas."""
-    name, bracket, rest = text.strip().partition("(")
-    source = f"f({rest}" if bracket else "f()"
-    try:
-        node = ast.parse(source, mode="eval").body
-    except (SyntaxError, ValueError, RecursionError):
-        node = None
-    if (
-        not isinstance(node, ast.Call)
-        or node.args
-        or not all(keyword.arg for keyword in node.keywords)
-    ):
-        raise InputError(f"Cannot read {text!r}. Write it as name(option=value, ...), in quotes.")
-
-    def value(item: ast.expr) -> Any:
-        try:
-            return ast.literal_eval(item)
-        except (ValueError, TypeError):
-            return Expression(ast.get_source_segment(source, item) or "").simplified()
-
-    return {
-        **{str(keyword.arg): value(keyword.value) for keyword in node.keywords},
-        "name": name.strip(),
-    }
+# What `spectrum --json` holds, as far as the result has it.
+_LISTED = (
+    "energies", "errors", "order", "level_energies", "degeneracy", "continuum", "continuum_errors",
+)  # fmt: skip
+_CHECKS = ("surface_weight", "kramers_splitting", "leak", "trusted", "residual")
 
 
 def check_outputs(options: Namespace) -> None:
@@ -111,7 +92,7 @@ def _heading(options: Namespace, record: dict[str, Any]) -> str:
 def _level_row(result: Result, here: Array) -> dict[str, str]:
     """The cells of the level that holds the states `here`, by their headings."""
     energy = result["energies"][here].mean()
-    row = {f"energy [{result._variables['energies'].units}]": f"{energy:#.6g}"}
+    row = {f"energy [{result.variables['energies'].units}]": f"{energy:#.6g}"}
     if "errors" in result:
         row["error"] = f"{result['errors'][here].max():.2g}"
     cut = "+" if here[-1] and result.record["last_level_cut"] else ""
@@ -131,69 +112,75 @@ def _level_table(result: Result) -> list[str]:
     return table(["level", *rows[0]], [[k, *row.values()] for k, row in enumerate(rows, 1)])
 
 
-def spectrum(options: Namespace, console: Console) -> None:
-    surface, settings = _prepare(options, console)
-    drawn = options.plot or (options.output and not options.output.lower().endswith(".csv"))
-    observable = {"name": "density", "on": "vertices"} if drawn else {"name": "spectrum"}
-    opinion, units = None, settings["units"]
-    if options.cross_check:
-        opinion = second_opinion(surface, options.levels, settings["terms"], units)
+def _spectrum(options: Namespace, surface: Surface, settings: dict[str, Any]) -> Result:
+    """The levels, with their densities if a picture or a file has a use for those."""
+    name = "spectrum"
+    own: dict[str, Any] = {}
+    if options.plot or (options.output and not options.output.lower().endswith(".csv")):
+        name = "density"
+        own = {"on": "vertices"}
     if options.tolerance is None:
         model = _model(options, surface, settings)
         states = model.eigenstates(options.levels, positive=True, seed=options.seed)
-        result = model.observe(observable.pop("name"), states=states, **observable)
-    else:
-        from ..convergence import refine
+        return model.observe(name, states=states, **own)
+    settings = settings | {"thickness": options.thickness}
+    refined = refine(
+        surface, options.levels, options.tolerance, options.spacing, options.seed, settings
+    )
+    return refined.observed(name, **own)
 
-        settings["thickness"] = options.thickness
-        refined = refine(
-            surface, options.levels, options.tolerance, options.spacing, options.seed, settings
-        )
-        result = refined.observed(observable.pop("name"), **observable)
-    if opinion is not None:
-        result = beside(result, opinion, surface, units)
+
+def _spectrum_as_json(result: Result) -> dict[str, Any]:
     record = result.record
     data = {
-        "energies": result["energies"].tolist(),
         **{name: result[name].tolist() for name in _LISTED if name in result},
-        "unit": result._variables["energies"].units,
+        "unit": result.variables["energies"].units,
         "spacing": record["spacing"],
         "sites": record["sites"],
         "thickness": record["inner"] + record["outer"],
         "checks": {name: result[name].tolist() for name in _CHECKS},
         "repairs": record["mesh"]["repairs"],
         "warnings": result.warnings,
-        **({"refinement": record["refinement"]} if "refinement" in record else {}),
     }
+    if "refinement" in record:
+        data["refinement"] = record["refinement"]
+    return data
+
+
+def spectrum(options: Namespace, console: Console) -> None:
+    surface, settings = _prepare(options, console)
+    if options.cross_check:
+        # The finite elements go first, so that a model which they cannot solve costs no work.
+        opinion = second_opinion(surface, options.levels, settings["terms"], settings["units"])
+        result = beside(_spectrum(options, surface, settings), opinion, surface, settings["units"])
+    else:
+        result = _spectrum(options, surface, settings)
     write_outputs(result, options, console)
-    console.result(data, [_heading(options, record), "", *_level_table(result)])
+    lines = [_heading(options, result.record), "", *_level_table(result)]
+    console.result(_spectrum_as_json(result), lines)
     console.warn(result.warnings)
-
-
-_LISTED = ("errors", "order", "level_energies", "degeneracy", "continuum", "continuum_errors")
-_CHECKS = ("surface_weight", "kramers_splitting", "leak", "trusted", "residual")
 
 
 def observe(options: Namespace, console: Console) -> None:
     given = call(options.observable)
-    model = _model(options, *_prepare(options, console))
     name = given.pop("name")
-    if model._registry.find("observables", name).takes("states"):
+    model = _model(options, *_prepare(options, console))
+    if system_of(model).recipe.registry.find("observables", name).takes("states"):
         given.setdefault("levels", options.levels)
     result = model.observe(name, **given)
     write_outputs(result, options, console)
-    small = {key: v for key, v in result._variables.items() if not SPATIAL & set(v.dims)}
+
+    data = {}
     lines = [_heading(options, result.record), ""]
-    for key, shape in result._shapes().items():
+    for key, content in outline(result).items():
+        lines.append(f"{key}: {content}".rstrip())
         values = result[key]
-        shown = (
-            np.array2string(values, precision=5, threshold=12, max_line_width=100)
-            if key in small and values.ndim
-            else ""
-        )
-        lines += [f"{key}: {shape}".rstrip(), *(f"    {line}" for line in shown.splitlines())]
-    data = {key: variable.values.tolist() for key, variable in small.items()}
-    console.result(
-        {**data, "spacing": model.spacing, "sites": model.sites, "warnings": result.warnings}, lines
-    )
+        if SPATIAL.intersection(result.variables[key].dims):
+            continue  # too large to print
+        data[key] = values.tolist()
+        if values.ndim:
+            shown = np.array2string(values, precision=5, threshold=12, max_line_width=100)
+            lines += [f"    {line}" for line in shown.splitlines()]
+    data |= {"spacing": model.spacing, "sites": model.sites, "warnings": result.warnings}
+    console.result(data, lines)
     console.warn(result.warnings)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from ..host import KINDS, Registry
+from ..registry.loading import KINDS
+from ..registry.registry import Registry
 from .console import Console, table
+from .specs import assignments
 
 
 def listing(options: Namespace, console: Console) -> None:
@@ -26,7 +28,7 @@ def listing(options: Namespace, console: Console) -> None:
 
 
 def new(options: Namespace, console: Console) -> None:
-    from ..scaffold import write_package
+    from ..extend.scaffold import write_package
 
     folder = write_package(Path(options.name))
     lines = [
@@ -38,9 +40,10 @@ def new(options: Namespace, console: Console) -> None:
 
 
 def check(options: Namespace, console: Console) -> int:
-    from ..conformance import check_plugin
+    from ..extend.conformance import check_plugin
 
-    outcomes = check_plugin(options.name, plugins=options.plugin)
+    given = assignments(options.option)
+    outcomes = check_plugin(options.name, plugins=options.plugin, options=given)
     passed = all(outcome.passed for outcome in outcomes)
     rows = [[o.subject, o.check, "pass" if o.passed else "FAIL", o.detail] for o in outcomes]
     console.result(

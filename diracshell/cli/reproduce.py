@@ -11,12 +11,14 @@ import numpy as np
 from voxelize import InputError
 from voxelize.base.atomic import check_writable
 
-from ..results.result import Result, Variable
+from ..output.result import Result
+from ..results.variable import Variable
 from .console import Console, table
 
 
 def run(options: Namespace, console: Console) -> None:
-    folder, files = Path(options.output), []
+    folder = Path(options.output)
+    files = []
     if not options.no_figures:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -27,7 +29,8 @@ def run(options: Namespace, console: Console) -> None:
         files = [check_writable(folder / f"{options.name}_errors.csv")]
     module = import_module(f"..reproduce.{options.name}", __package__)
     comparison = module.compare()
-    computed, exact = np.array(comparison.computed), np.array(comparison.exact)
+    computed = np.array(comparison.computed)
+    exact = np.array(comparison.exact)
     relative = np.divide(computed - exact, exact, out=np.full(len(exact), np.nan), where=exact != 0)
     if files:
         columns = {

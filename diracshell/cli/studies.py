@@ -7,7 +7,7 @@ from pathlib import Path
 
 from voxelize.base.atomic import check_writable
 
-from ..results.result import Result
+from ..output.result import Result
 from .console import Console
 from .physics import check_outputs, write_outputs
 
@@ -17,7 +17,7 @@ def run(options: Namespace, console: Console) -> int:
 
     check_outputs(options)
     study = Study.from_file(options.study, plugins=options.plugin)
-    store = Path(options.output).with_suffix(".nc") if options.output else study._output
+    store = Path(options.output).with_suffix(".nc") if options.output else study.output
     assert store is not None
     options.output = (
         None if options.output and options.output.lower().endswith(".nc") else options.output
@@ -26,7 +26,8 @@ def run(options: Namespace, console: Console) -> int:
         store, workers=options.workers, scheduler=options.scheduler, restart=options.restart
     )
     write_outputs(result, options, console)
-    failed, points = int(result["failed"].sum()), result["failed"].size
+    failed = int(result["failed"].sum())
+    points = result["failed"].size
     data = {
         "output": store,
         "points": points,

@@ -33,7 +33,8 @@ def _condition(m: float, mu: float) -> Callable[[Any], Any]:
     """The paper's implicit equation, without its false root of order m - ½ at E = |μ|."""
 
     def condition(energy: Any) -> Any:
-        hole, electron = energy - abs(mu), energy + abs(mu)
+        hole = energy - abs(mu)
+        electron = energy + abs(mu)
         hole = np.where(np.abs(hole) < 1e-9, 1e-9, hole)
         low, high = (
             _bessel(order, hole) * _bessel(order, electron) for order in (m - 0.5, m + 0.5)
@@ -54,27 +55,50 @@ def labelled(count: int, mu: float) -> list[tuple[float, float, int]]:
     for m in itertools.count(0.5):
         if len(found) == count and m > abs(mu) + found[-1][0] + 1:
             break
-        found = sorted(found + [(float(e), m, n) for n, e in enumerate(branch(m, mu, count))])[
-            :count
-        ]
+        found += [(float(energy), m, n) for n, energy in enumerate(branch(m, mu, count))]
+        found = sorted(found)[:count]
     return found
 
 
 def disk(count: int) -> Array:
-    """The lowest positive E·R inside a mass wall: J_l(ER) = J_{l+1}(ER), l any integer."""
+    """The lowest positive E·R inside a mass wall: J_l(ER) = J_{l+1}(ER), l any integer.
+
+    Args:
+        count: how many, with their multiplicity.
+
+    Returns:
+        (count,) values of E·R, in units of ħv and in ascending order.
+    """
     return np.array([level[0] for level in labelled(whole("count", count), 0.0)])
 
 
 def andreev_disk(count: int, mu: float = 0.0) -> Array:
-    """The lowest positive E·R of a bare disk inside a hard superconductor, at μR = `mu`."""
-    return np.repeat([level[0] for level in labelled((whole("count", count) + 1) // 2, mu)], 2)[
-        :count
-    ]
+    """The lowest positive E·R of a bare disk inside a hard superconductor.
+
+    Args:
+        count: how many, with their multiplicity.
+        mu: the chemical potential, as μR in units of ħv.
+
+    Returns:
+        (count,) values of E·R, in units of ħv and in ascending order.
+    """
+    pairs = (whole("count", count) + 1) // 2
+    return np.repeat([energy for energy, _, _ in labelled(pairs, mu)], 2)[:count]
 
 
 def andreev_density(r: Any, m: float, energy: float, mu: float = 0.0) -> Array:
-    """The density of the Andreev state (m, energy) at radii r/R, up to a factor."""
-    r, mixing = np.asarray(r), _bessel(m + 0.5, energy + mu) / _bessel(m - 0.5, energy - mu)
+    """The density of an Andreev state.
+
+    Args:
+        r: radii, in units of R.
+        m: the state's angular momentum, a half-integer.
+        energy, mu: its energy and the chemical potential, in ħv/R.
+
+    Returns:
+        The density at each radius, up to a common factor.
+    """
+    r = np.asarray(r)
+    mixing = _bessel(m + 0.5, energy + mu) / _bessel(m - 0.5, energy - mu)
     electron, hole = (
         _bessel(m - 0.5, r * k) ** 2 + _bessel(m + 0.5, r * k) ** 2
         for k in (energy + mu, energy - mu)
@@ -83,7 +107,16 @@ def andreev_density(r: Any, m: float, energy: float, mu: float = 0.0) -> Array:
 
 
 def andreev_asymptote(mu: Any, m: float, n: int, regime: str) -> Array:
-    """The level (m, n) for "small" μ, for μ near it ("crossover"), or for "large" μ."""
+    """An Andreev level in one of the paper's three limits.
+
+    Args:
+        mu: chemical potentials, in ħv/R.
+        m, n: the level's angular momentum, a half-integer, and its radial index from 0.
+        regime: "small" μ, μ near the level ("crossover"), or "large" μ.
+
+    Returns:
+        The energy at each μ, in ħv/R.
+    """
     mu = np.asarray(mu, float)
     if regime == "small":
         x = branch(m, 0.0, n + 1)[n]

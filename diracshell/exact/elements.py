@@ -96,10 +96,12 @@ class Problem:
         if len(mesh[1]) > _FINE_ENOUGH:
             # Lumped and consistent masses err to opposite sides.
             other = elements.squares(self._count, lumped=False)
-            squares, doubt = (coarse + other) / 2, np.abs(coarse - other)
+            squares = (coarse + other) / 2
+            doubt = np.abs(coarse - other)
         else:
             fine = _Elements(*quartered(*mesh), self._field).squares(self._count)
-            squares, doubt = fine + (fine - coarse) / 3, np.abs(fine - coarse) / 6
+            squares = fine + (fine - coarse) / 3
+            doubt = np.abs(fine - coarse) / 6
         order = np.argsort(squares)
         squares = np.maximum(squares[order], 0.0)
         # One level may stand still by chance, and a flip of an edge changes the area a little.
@@ -136,7 +138,8 @@ class _Elements:
     def __init__(self, vertices: Array, faces: Array, field: Array) -> None:
         triangles = vertices[faces]
         vectors = area_vectors(triangles)
-        self.areas, normals = length(vectors), unit(vectors)
+        self.areas = length(vectors)
+        normals = unit(vectors)
 
         # Each face's corners as complex numbers in its own plane, around its centre.
         spokes = triangles - triangles.mean(axis=1, keepdims=True)
@@ -150,7 +153,8 @@ class _Elements:
 
         one, other = Edges.of(faces).twins()
         self._twin = np.empty(faces.size, np.int64)
-        self._twin[one], self._twin[other] = other, one
+        self._twin[one] = other
+        self._twin[other] = one
         # The next corner around a vertex lies across the edge that enters this one.
         corners = np.arange(faces.size)
         self._entering = np.roll(corners.reshape(-1, 3), 1, axis=1).ravel()
@@ -234,7 +238,8 @@ class _Elements:
             squares, mixing = eigh(adjoint @ (stiffness @ block), adjoint @ (mass @ block))
             if np.abs(squares[:count] - before).max() < _SETTLED * max(1.0, squares[count - 1]):
                 return np.asarray(squares[:count])
-            block, before = block @ mixing, squares[:count]
+            block = block @ mixing
+            before = squares[:count]
         raise InputError(
             f"The finite elements have not settled in {_ROUNDS} rounds, as very many levels lie "
             "close together. Ask for more levels."

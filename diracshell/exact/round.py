@@ -12,31 +12,70 @@ import numpy as np
 from voxelize.base.arrays import Array
 from voxelize.base.errors import InputError, positive, whole
 
-_STEPS = 500
+_STEPS = 500  # along the profile; this and twice as many extrapolate to about 1e-6
 
 
 def sphere(count: int, radius: float = 1.0, charge: int = 0) -> Array:
     """The lowest positive levels √(n (n + |q|))/R, each 2n + |q| times, around q flux quanta.
 
     The |q| zero modes are not among them.
+
+    Args:
+        count: how many, with their multiplicity.
+        radius: R.
+        charge: q, the flux quanta of a monopole at its centre.
+
+    Returns:
+        (count,) energies in ħv per unit of length, in ascending order.
+
+    Example:
+        >>> ds.exact.sphere(6, radius=2)
+        array([0.5, 0.5, 1. , 1. , 1. , 1. ])
     """
-    q, n = abs(charge), np.arange(1, math.isqrt(whole("count", count)) + 2)
+    q = abs(charge)
+    n = np.arange(1, math.isqrt(whole("count", count)) + 2)
     return np.repeat(np.sqrt(n * (n + q)) / positive("radius", radius), 2 * n + q)[:count]
 
 
 def wire(count: int, perimeter: float, flux: float = 0.0) -> Array:
-    """The lowest thresholds (2π/P) |l + ½ - flux| of a wire; each opens one channel."""
+    """The lowest thresholds (2π/P) |l + ½ - flux| of a wire; each opens one channel.
+
+    Args:
+        count: how many, with their multiplicity.
+        perimeter: P, of any cross-section.
+        flux: along the wire, in quanta h/e.
+
+    Returns:
+        (count,) energies in ħv per unit of length, in ascending order.
+    """
     angular = np.arange(-whole("count", count), count) + 0.5 - (flux - round(flux))
     return 2 * np.pi / positive("perimeter", perimeter) * np.sort(np.abs(angular))[:count]
 
 
 def spheroid(count: int, equatorial: float, polar: float) -> Array:
-    """The lowest positive levels of a spheroid with semi-axes (equatorial, equatorial, polar)."""
+    """The lowest positive levels of a spheroid.
+
+    Args:
+        count: how many, with their multiplicity.
+        equatorial, polar: its semi-axes, of which two are equatorial.
+
+    Returns:
+        (count,) energies in ħv per unit of length, in ascending order.
+    """
     return revolution(count, lambda t: (equatorial * np.sin(np.pi * t), -polar * np.cos(np.pi * t)))
 
 
 def torus(count: int, major: float, minor: float) -> Array:
-    """The lowest positive levels of a torus."""
+    """The lowest positive levels of a torus.
+
+    Args:
+        count: how many, with their multiplicity.
+        major: the radius of its centre line.
+        minor: the radius of its tube.
+
+    Returns:
+        (count,) energies in ħv per unit of length, in ascending order.
+    """
     return revolution(
         count, lambda t: (major + minor * np.cos(2 * np.pi * t), minor * np.sin(2 * np.pi * t))
     )
@@ -51,8 +90,12 @@ def revolution(
     Zero modes are left out.
 
     Args:
+        count: how many, with their multiplicity.
         profile: maps t in [0, 1] to (r, z). It runs from pole to pole, or closes on itself.
         flux: the quanta through the circle at (r, z).
+
+    Returns:
+        (count,) energies in ħv per unit of length, in ascending order.
     """
     r, z = (np.asarray(part, float) for part in profile(np.linspace(0, 1, 200_001)))
     arc = np.r_[0, np.cumsum(np.hypot(np.diff(r), np.diff(z)))]
@@ -66,7 +109,8 @@ def revolution(
 
     def solve(m: float, steps: int) -> Array:
         s = np.arange(1, 2 * steps + 1) * arc[-1] / (2 * steps)
-        radii, heights = np.interp(s, arc, r), np.interp(s, arc, z)
+        radii = np.interp(s, arc, r)
+        heights = np.interp(s, arc, z)
         twist = m - (flux(radii, heights) if flux else 0 * s)
         return _chain(
             twist, np.maximum(radii, 1e-300), arc[-1] / steps, whole("count", count), poles=poles
@@ -77,7 +121,8 @@ def revolution(
     for m in itertools.count(0.5):
         found = []
         for signed in (m, -m) if flux else (m,):
-            coarse, fine = solve(signed, _STEPS), solve(signed, 2 * _STEPS)
+            coarse = solve(signed, _STEPS)
+            fine = solve(signed, 2 * _STEPS)
             found += [(4 * fine - coarse) / 3] * (1 if flux else 2)
         new = np.concatenate(found)
         new = new[new > 1e-4 / arc[-1]]
@@ -98,9 +143,8 @@ def _chain(twist: Array, radii: Array, step: float, count: int, *, poles: bool) 
     if not poles:
         rise = (w + np.roll(w, -1)) * step / 4 * np.tile([-1, 1], len(w) // 2)
         links = np.exp(rise) / step
-        links[-1] *= -1.0 * (-1) ** (
-            len(w) // 2
-        )  # antiperiodic, once the difference's signs are absorbed
+        # Antiperiodic, once the difference's signs are absorbed.
+        links[-1] *= -1.0 * (-1) ** (len(w) // 2)
         ring = diags_array([links[:-1], links[-1:]], offsets=[1, len(w) - 1])
         start = np.random.default_rng(0).normal(size=len(w))
         values = eigsh(

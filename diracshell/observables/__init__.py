@@ -1,23 +1,25 @@
-"""The built-in observables, as an ordinary plugin."""
+"""The built-in observables of a closed system, as an ordinary plugin."""
 
 from __future__ import annotations
 
-from ..hookspecs import Functions, hookimpl
-from . import conductance, dynamics, of_states, spectral
+from collections.abc import Callable
+from typing import Any
+
+import diracshell as ds
+
+from . import currents, dynamics, of_states, spectral, sums
 
 
-@hookimpl
-def diracshell_observables() -> Functions:
+@ds.hookimpl
+def diracshell_observables() -> dict[str, Callable[..., Any]]:
     return {
-        "bands": conductance.bands,
-        "conductance": conductance.conductance,
         "cross_section": of_states.cross_section,
-        "current": of_states.current,
+        "current": currents.current,
         "density": of_states.density,
         "dos": spectral.dos,
         "ldos": spectral.ldos,
         "participation": of_states.participation,
-        "spectrum": of_states.spectrum,
+        "spectrum": sums.spectrum,
         "spin": of_states.spin,
         "wave_packet": dynamics.wave_packet,
     }

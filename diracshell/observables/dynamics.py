@@ -2,121 +2,149 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gapping import pauli, spin
-from gapping.parts import checked_array
-from voxelize import InputError
-from voxelize.base.arrays import Array, dot, length, unit
-from voxelize.base.errors import positive, rounded
+import diracshell as ds
+from diracshell import toolkit
 
-from .. import progress
-from ..checks import WINDOW, scalar_potential
-from ..functions import point
-from ..solvers import expansion
-from ..solvers.operator import Operator
-from .mapping import Output, on_mesh
+_LEAST_ALONG_SURFACE = 0.5  # of the momentum
+_FAR_SIDE = -0.5  # the cosine between two normals, beyond which a face is the back of a thin part
 
-if TYPE_CHECKING:
-    from ..model import Model
+# The filter that keeps the upper half of the cone. It rises at the Dirac point, and is all but 1
+# by the packet's own energy. It falls again between the trusted window and the bulk bands.
+_RISE = 4.0  # per mean energy
+_CEILING = 0.7  # in lattice units
+_FALL = 12.0  # per lattice unit
+_FILTER_ACCURACY = 1e-4  # it only shapes the packet, which is normalised afterwards
 
 
-def _gaussian(model: Model, centre: Array, momentum: Array, width: float) -> Array:
-    """(sites, orbitals): a Gaussian on the surface, in the spinor that moves along `momentum`."""
-    shell = model.shell
-    site = np.argmin(length(shell.feet - centre) + shell.spacing * np.abs(shell.distances))
-    if length(shell.feet[site] - centre) > width + 2 * shell.spacing:
-        raise InputError(
-            "The centre is not on the surface. A point that is: "
-            f"{shell.feet[site].round(6).tolist()}."
-        )
-    normal, offsets = shell.normals[site], shell.feet - centre
-    along = momentum - (momentum @ normal) * normal
-    if length(along) <= 0.5 * length(momentum):
-        raise InputError("The momentum points off the surface. Give one along it at the centre.")
-    headings = unit(along - dot(shell.normals, along)[:, None] * shell.normals)
-    projectors = (np.eye(4) - spin(shell.normals) @ pauli("0y")) @ (
-        np.eye(4) + spin(headings) @ pauli("0x")
-    )
-    spinor = projectors[site][:, np.argmax(np.abs(projectors[site].diagonal()))]
-    envelope = np.exp(-dot(offsets, offsets) / (4 * width**2) + 1j * offsets @ along)
-    envelope *= (shell.normals @ normal > -0.5) / np.cosh(shell.distances + model._scheme.shift)
-    return np.pad(envelope[:, None] * (projectors @ spinor), ((0, 0), (0, model.orbitals - 4)))
-
-
+@toolkit.sample_options(times=(0, 5), centre=(0, 0, 11), momentum=(0.2, 0, 0), width=4.0)
 def wave_packet(
-    model: Model,
+    model: ds.Model,
     times: Any,
     centre: Any = None,
     momentum: Any = None,
     width: float | None = None,
     initial: Any = None,
     on: str = "vertices",
-) -> Output:
+) -> dict[str, Any]:
     """A wave packet's density, centre and norm at each of `times`.
 
-    Give its `centre` on the surface, its `momentum` (a wave vector) and its `width` (the standard
-    deviation of its density), or else a whole `initial` vector. The packet is kept to the upper
-    half of the cone, so that it moves one way.
+    Args:
+        times: in L/v, or in ps with physical units. The packet starts at 0.
+        centre: a point of the surface, in the mesh's unit.
+        momentum: a wave vector along the surface there, per unit of the mesh. The packet is kept
+            to the upper half of the cone, so that it moves that way.
+        width: the standard deviation of its density, in the mesh's unit.
+        initial: a whole vector (unknowns,), in place of those three.
+        on: "sites", "vertices" or "both".
+
+    Returns:
+        `surface_density` (times, vertices) per area, or `density` (times, sites); the `centre`
+        (times, 3) in the mesh's unit; and the `norm` (times,), which stays 1.
     """
-    times = checked_array("option 'times'", "a value", times, [(np.size(times),)], real=True)
-    operator = Operator(model._lattice, real_form=False)
-    norm, panel, warnings = operator.norm(), operator.panel(np.float64, 1), []
-
-    def vector(held: Array) -> Array:
-        return held[:-1, :, 0].view(complex)
-
+    times = toolkit.numbers("times", times)
+    kernel = toolkit.Kernel(model)
+    warnings = []
     if initial is not None:
-        vector(panel)[:] = checked_array(
-            "option 'initial'", "a vector", initial, [(vector(panel).size,)]
-        ).reshape(model.sites, -1)
+        packet = _given(model, initial)
     elif centre is None or momentum is None or width is None:
-        raise InputError("Give the packet's centre, momentum and width, or an initial vector.")
+        raise ds.InputError("Give the packet's centre, momentum and width, or an initial vector.")
     else:
-        wave = point("momentum", momentum)
-        vector(panel)[:] = _gaussian(model, point("centre", centre), wave, positive("width", width))
-        mean = float(length(wave)) * model.spacing
-        if (top := mean + model.spacing / width) > WINDOW:
-            spacing = rounded(model.spacing * WINDOW / top)
-            warnings.append(
-                f"The packet reaches outside the trusted window. A spacing of {spacing:g} would do."
-            )
-        level = _potential_under(model, vector(panel))
+        momentum = toolkit.point("momentum", momentum)
+        width = toolkit.positive("width", width)
+        packet = _gaussian(model, toolkit.point("centre", centre), momentum, width)
+        mean_energy = model.units.energy * float(np.linalg.norm(momentum))
+        packet = kernel.apply(_upper_cone(model, packet, mean_energy), packet, _FILTER_ACCURACY)
+        highest = mean_energy + model.units.energy / width  # two standard deviations up
+        warnings = toolkit.window_warnings(model, highest, "The packet reaches")
+    if not packet.any():
+        raise ds.InputError("The initial vector is zero. Give one with some weight.")
+    packet = packet / np.linalg.norm(packet)
 
-        def upper_cone(energy: Array) -> Array:
-            return np.asarray(
-                (1 + np.tanh(4 * (energy - level) / mean))
-                * (1 - np.tanh(12 * (energy - level - 0.7)))
-            )
+    hbar = model.units.energy * model.units.time
+    weights = np.empty((len(times), model.sites))
+    for k, step in enumerate(np.diff(times, prepend=0.0)):
+        toolkit.progress("Evolving", k / len(times))
+        packet = kernel.apply(partial(_propagator, step / hbar), packet)
+        weights[k] = (np.abs(packet) ** 2).sum(axis=1)
 
-        panel = expansion.apply_series(
-            operator, panel, norm, expansion.coefficients(upper_cone, norm, 1e-4)
-        )
-    if not panel.any():
-        raise InputError("The initial vector is zero. Give one with some weight.")
-    panel /= np.linalg.norm(panel)
-    densities = []
-    for k, step in enumerate(np.diff(times, prepend=0.0) / (model.units.time * model.spacing)):
-        progress.report("Evolving", k / len(times))
-        series = expansion.coefficients(partial(_propagator, step), norm, 1e-10)
-        panel = expansion.apply_series(operator, panel, norm, series)
-        densities.append((panel[:-1] ** 2).sum(axis=(1, 2)))
-    weights = np.array(densities)
-    return on_mesh(model.shell, "density", ("time", "site"), weights, "", on) | {
+    centres = weights @ model.shell.feet
+    return {
+        **toolkit.on_mesh(model, "density", ("time", "site"), weights, on=on),
         "time": ("time", times, "{time}"),
-        "norm": ("time", np.sqrt(weights.sum(axis=1))),
-        "centre": (("time", "xyz"), weights @ model.shell.feet, "{length}"),
+        "norm": toolkit.Variable(("time",), np.sqrt(weights.sum(axis=1)), draw=False),
+        "centre": toolkit.Variable(("time", "xyz"), centres, "{length}", draw=False),
         "warnings": warnings,
     }
 
 
-def _propagator(time: float, energy: Array) -> Array:
-    return np.asarray(np.exp(-1j * energy * time))
+def _propagator(time_over_hbar: float, energy: np.ndarray) -> np.ndarray:
+    return np.exp(-1j * energy * time_over_hbar)
 
 
-def _potential_under(model: Model, vector: Array) -> float:
-    weights = (np.abs(vector) ** 2).sum(axis=1)
-    return float(weights @ scalar_potential(model._lattice) / weights.sum())
+def _given(model: ds.Model, initial: Any) -> np.ndarray:
+    vector = toolkit.numbers("initial", initial, real=False)
+    unknowns = model.sites * model.orbitals
+    if len(vector) != unknowns:
+        raise ds.InputError(f"The initial vector has {len(vector)} numbers. Give it {unknowns}.")
+    return vector.reshape(model.sites, model.orbitals)
+
+
+def _gaussian(
+    model: ds.Model, centre: np.ndarray, momentum: np.ndarray, width: float
+) -> np.ndarray:
+    """(sites, orbitals): a Gaussian on the surface, in the spinor that moves along `momentum`."""
+    shell = model.shell
+    offsets = shell.feet - centre
+    distances = np.linalg.norm(offsets, axis=1)
+    site = np.argmin(distances + shell.spacing * np.abs(shell.distances))
+    if distances[site] > width + 2 * shell.spacing:
+        raise ds.InputError(
+            "The centre is not on the surface. A point that is: "
+            f"{shell.feet[site].round(6).tolist()}."
+        )
+    normal = shell.normals[site]
+    along = momentum - (momentum @ normal) * normal
+    if np.linalg.norm(along) <= _LEAST_ALONG_SURFACE * np.linalg.norm(momentum):
+        raise ds.InputError("The momentum points off the surface. Give one along it at the centre.")
+
+    # On each site: the surface states, and of those the one that moves along the heading there.
+    headings = along - (shell.normals @ along)[:, None] * shell.normals
+    headings /= np.maximum(np.linalg.norm(headings, axis=1, keepdims=True), np.finfo(float).tiny)
+    bound = np.eye(4) - ds.spin(shell.normals) @ ds.pauli("0y")
+    moving = np.eye(4) + ds.spin(headings) @ ds.pauli("0x")
+    projectors = bound @ moving
+    spinor = projectors[site][:, np.argmax(np.abs(projectors[site].diagonal()))]
+
+    envelope = np.exp(-(distances**2) / (4 * width**2) + 1j * offsets @ along)
+    envelope *= (shell.normals @ normal > _FAR_SIDE) / np.cosh(toolkit.wall_distances(model))
+    if not (np.abs(envelope) ** 2).any():
+        raise ds.InputError("The packet is too narrow to touch any site. Give it a larger width.")
+    packet = np.zeros((model.sites, model.orbitals), complex)
+    packet[:, :4] = envelope[:, None] * (projectors @ spinor)
+    return packet
+
+
+def _upper_cone(
+    model: ds.Model, packet: np.ndarray, mean_energy: float
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The filter, as a function of the energy. It starts from the potential under the packet."""
+    weights = (np.abs(packet) ** 2).sum(axis=1)
+    dirac_point = sum(
+        np.average(coupling.amplitude, weights=weights) * coupling.matrix[:4, :4].trace().real / 4
+        for coupling in toolkit.couplings(model)
+        if not any(coupling.offset)
+    )
+
+    def weight(energy: np.ndarray) -> np.ndarray:
+        kinetic = energy - dirac_point
+        rising = 1 + np.tanh(_RISE * kinetic / mean_energy)
+        falling = 1 - np.tanh(_FALL * (kinetic / model.lattice_energy - _CEILING))
+        return rising * falling
+
+    return weight

@@ -1,158 +1,111 @@
-"""Observables of eigenstates. Sums over a degenerate level do not depend on its basis."""
+"""Where eigenstates are, and how their spins point."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from gapping.parts import ONSITE
-from voxelize.base.arrays import Array
-from voxelize.base.errors import unknown
+import diracshell as ds
+from diracshell import toolkit
 
-from ..states import Eigenstates
-from ..terms.local import surface_spin
-from .mapping import Output, on_mesh, projections
-
-if TYPE_CHECKING:
-    from ..model import Model
+from .sums import summed
 
 
-def _summed(
-    model: Model, states: Eigenstates, by: str, measure: Callable[[Array], Array]
-) -> tuple[tuple[str, ...], Array, Output]:
-    """`measure` of each state (sites, orbitals), summed as `by` says, with its labels."""
-    groups = {
-        "level": states.levels,
-        "state": np.arange(len(states)),
-        "total": np.zeros(len(states), int),
-    }
-    if by not in groups:
-        raise unknown("way to sum", by, groups)
-    sums: dict[int, Array] = {}
-    for group, vector in zip(groups[by], states._each(), strict=True):
-        sums[group] = sums.get(group, 0) + measure(vector.reshape(model.sites, -1))
-    output = spectrum(model, states)
-    if states._cut and by != "state":
-        output["warnings"] = [
-            "The states end inside a degenerate level, so its sum depends on the basis. Ask for "
-            "more."
-        ]
-    return (
-        ((), sums[0], output) if by == "total" else ((by,), np.array(list(sums.values())), output)
-    )
+def _probability(vector: np.ndarray) -> np.ndarray:
+    return (np.abs(vector) ** 2).sum(axis=1)
 
 
-def _weights(vector: Array) -> Array:
-    return np.asarray((np.abs(vector) ** 2).sum(axis=1))
+def density(
+    model: ds.Model, states: ds.Eigenstates, by: str = "level", on: str = "both"
+) -> dict[str, Any]:
+    """The probability on each site, and per area on the mesh's vertices.
+
+    Args:
+        by: sum over each degenerate "level", give each "state", or the "total".
+        on: "sites", "vertices" or "both".
+
+    Returns:
+        `density` (by, sites), and `surface_density` (by, vertices) per area.
+    """
+    dims, values, output = summed(model, states, by, _probability)
+    return output | toolkit.on_mesh(model, "density", (*dims, "site"), values, on=on)
 
 
-def spectrum(model: Model, states: Eigenstates) -> Output:
-    """The energies, their degeneracies and the checks on each state."""
-    degeneracy = np.bincount(states.levels)
-    return {
-        "level_energies": (
-            "level",
-            np.bincount(states.levels, states.energies) / degeneracy,
-            "{energy}",
-        ),
-        "degeneracy": ("level", degeneracy),
-    }
+def spin(
+    model: ds.Model, states: ds.Eigenstates, by: str = "level", on: str = "both"
+) -> dict[str, Any]:
+    """The spin texture <S>, which is 1 in size for a fully polarised state.
+
+    Args:
+        by: sum over each degenerate "level", give each "state", or the "total".
+        on: "sites", "vertices" or "both".
+
+    Returns:
+        `spin` (by, sites, 3), and `surface_spin` (by, vertices, 3) per area, in units of ħ/2.
+    """
+    matrices = [toolkit.surface_spin(axis, model.shell.normals) for axis in np.eye(3)]
+
+    def measure(vector: np.ndarray) -> np.ndarray:
+        spinors = vector.reshape(model.sites, -1, 4)
+        parts = [spinors.conj() * (spinors @ matrix.swapaxes(1, 2)) for matrix in matrices]
+        return np.column_stack([part.real.sum(axis=(1, 2)) for part in parts])
+
+    dims, values, output = summed(model, states, by, measure)
+    return output | toolkit.on_mesh(model, "spin", (*dims, "site", "xyz"), values, on=on)
 
 
-def density(model: Model, states: Eigenstates, by: str = "level", on: str = "both") -> Output:
-    """The probability on each site, and per area on the mesh's vertices."""
-    lead, values, output = _summed(model, states, by, _weights)
-    return output | on_mesh(model.shell, "density", (*lead, "site"), values, "", on)
+def participation(model: ds.Model, states: ds.Eigenstates, by: str = "level") -> dict[str, Any]:
+    """The participation ratio (∫ρ)² / (Area ∫ρ²): the share of the surface that is occupied.
 
+    Args:
+        by: sum ρ over each degenerate "level", take each "state", or the "total".
 
-def spin(model: Model, states: Eigenstates, by: str = "level", on: str = "both") -> Output:
-    """The spin texture <S>, which is 1 in size for a fully polarised state."""
-    normals = model.shell.normals
-    matrices = [surface_spin(np.broadcast_to(axis, normals.shape), normals) for axis in np.eye(3)]
-
-    def measure(vector: Array) -> Array:
-        blocks = vector.reshape(model.sites, -1, 4)
-        return np.column_stack(
-            [(blocks.conj() * (blocks @ m.swapaxes(1, 2))).real.sum(axis=(1, 2)) for m in matrices]
-        )
-
-    lead, values, output = _summed(model, states, by, measure)
-    return output | on_mesh(model.shell, "spin", (*lead, "site", "xyz"), values, "", on)
-
-
-def current(model: Model, states: Eigenstates, by: str = "level", on: str = "both") -> Output:
-    """The probability current: along each link, and as a vector on sites and vertices."""
-    hamiltonian, shell = model._lattice, model.shell
-    offsets = sorted({coupling.offset for coupling in hamiltonian.couplings} - {ONSITE})
-    ahead = np.array([shell.neighbours(offset) for offset in offsets])
-    speed = 1 / (model.spacing * model.units.time)
-
-    def measure(vector: Array) -> Array:
-        flow = np.zeros(ahead.shape)
-        for coupling in hamiltonian.couplings:
-            if coupling.offset != ONSITE:
-                site, other, amplitude = hamiltonian.links(coupling)
-                overlap = (vector[site].conj() * (vector[other] @ coupling.matrix.T)).sum(axis=1)
-                flow[offsets.index(coupling.offset), site] -= 2 * speed * amplitude * overlap.imag
-        return flow
-
-    lead, flows, output = _summed(model, states, by, measure)
-    dims, unit = (*lead, "site", "xyz"), "{length}/({time})"
-    # On the mesh a link carries its flow from foot to foot, which is also how a field sees it.
-    output |= on_mesh(shell, "current", dims, _as_vectors(flows, ahead, shell.feet), unit, on)
-    if on != "vertices":
-        output["current"] = (dims, _as_vectors(flows, ahead, shell.positions), unit)
-        output["links"] = (
-            ("link", "end"),
-            np.column_stack([np.nonzero(ahead >= 0)[1], ahead[ahead >= 0]]),
-        )
-        output["link_current"] = ((*lead, "link"), flows[..., ahead >= 0], "1/({time})")
-    return output
-
-
-def _as_vectors(flows: Array, ahead: Array, places: Array) -> Array:
-    """Each flow (..., offsets, sites) times the way that it goes, half of it on each end."""
-    vectors = np.zeros((*flows.shape[:-2], len(places), 3))
-    for k, other in enumerate(ahead):
-        half = flows[..., k, :, None] * (places[other] - places) / 2
-        vectors += half
-        vectors[..., other[other >= 0], :] += half[..., other >= 0, :]
-    return vectors
-
-
-def participation(model: Model, states: Eigenstates, by: str = "level") -> Output:
-    """The participation ratio (∫ρ)² / (Area ∫ρ²): the share of the surface that is occupied."""
-    lead, values, output = _summed(model, states, by, _weights)
-    *_, finest = projections(model.shell).values()
-    rho, areas = finest(values, -1), finest.areas
-    return output | {"participation": (lead, (rho @ areas) ** 2 / (rho**2 @ areas) / areas.sum())}
+    Returns:
+        `participation` (by,), from 0 to 1.
+    """
+    dims, values, output = summed(model, states, by, _probability)
+    mapped = toolkit.on_mesh(model, "density", (*dims, "site"), values, on="vertices")
+    finest = "fine_" if "fine_vertices" in mapped else ""
+    rho = mapped[f"{finest}surface_density"].values
+    areas = mapped[f"{finest}vertex_area"].values
+    return output | {"participation": (dims, (rho @ areas) ** 2 / (rho**2 @ areas) / areas.sum())}
 
 
 def cross_section(
-    model: Model,
-    states: Eigenstates,
+    model: ds.Model,
+    states: ds.Eigenstates,
     normal: str = "y",
     offset: float | None = None,
     by: str = "level",
-) -> Output:
-    """The shell and the density on the lattice plane across x, y or z that is nearest `offset`."""
-    if normal not in ("x", "y", "z"):
-        raise unknown("axis", normal, "xyz")
-    axis, shell = "xyz".index(normal), model.shell
-    height = shell.positions[:, axis]
-    wanted = shell.grid.origin[axis] if offset is None else offset
-    cut = shell.cells[:, axis] == shell.cells[np.argmin(np.abs(height - wanted)), axis]
-    lead, values, output = _summed(model, states, by, lambda vector: _weights(vector[cut]))
+) -> dict[str, Any]:
+    """The shell and the density on the lattice plane across x, y or z that is nearest `offset`.
+
+    Args:
+        normal: "x", "y" or "z".
+        offset: the plane's coordinate along that axis, in the mesh's unit. By default, the middle.
+        by: sum over each degenerate "level", give each "state", or the "total".
+
+    Returns:
+        For the m sites of the plane: the probability `section_density` (by, m), their
+        `section_positions` (m, 2) and signed `section_distance` (m,) in the mesh's unit, and
+        `section_gapped` (m,). `section_axis` is 0, 1 or 2.
+    """
+    shell = model.shell
+    axis = "xyz".index(toolkit.choice("axis", normal, ("x", "y", "z")))
+    if offset is None:
+        offset = shell.grid.origin[axis]
+    nearest = np.argmin(np.abs(shell.positions[:, axis] - toolkit.finite("offset", offset)))
+    cut = shell.cells[:, axis] == shell.cells[nearest, axis]
+
+    dims, values, output = summed(model, states, by, lambda vector: _probability(vector[cut]))
+    positions = np.delete(shell.positions[cut], axis, 1)
+    other_axes = "xyz".replace(normal, "")
+    plane = toolkit.Plane("section_positions", "section_distance", "section_gapped", other_axes)
     return output | {
-        "section_density": ((*lead, "section_site"), values),
-        "section_positions": (
-            ("section_site", "uv"),
-            np.delete(shell.positions[cut], axis, 1),
-            "{length}",
-        ),
+        "section_density": toolkit.Variable((*dims, "section_site"), values, draw=plane),
+        "section_positions": (("section_site", "uv"), positions, "{length}"),
         "section_distance": ("section_site", shell.distances[cut] * model.spacing, "{length}"),
         "section_gapped": ("section_site", shell.gapped[cut]),
-        "section_axis": axis,
+        "section_axis": toolkit.Variable((), np.array(axis), draw=False),
     }

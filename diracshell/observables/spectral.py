@@ -3,132 +3,156 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from voxelize import InputError
-from voxelize.base.arrays import Array
-from voxelize.base.errors import finite, positive, rounded, whole
+import diracshell as ds
+from diracshell import toolkit
 
-from .. import progress
-from ..checks import WINDOW
-from ..solvers import expansion
-from ..solvers.operator import Operator
-from ..solvers.threads import thread_count
-from ..terms.term import Lattice
-from .mapping import Output, on_mesh
+# The defaults, in lattice units.
+_GRID = np.linspace(-0.5, 0.5, 201)  # the trusted window
+_RESOLUTION = 0.025  # five points of that grid
 
-if TYPE_CHECKING:
-    from ..model import Model
+_ACCURACY = 1e-5  # of the filter: far under the statistical error, and above single precision
 
 
-def _random_panel(operator: Operator, seed: int, draw: int, shares: Array) -> Array:
-    """Random signs, or phases, on the electron orbitals, so that <v v†> is each site's share."""
-    panel = operator.noise(np.float32, [seed, draw])
-    np.copysign(np.float32(1 if operator.real else math.sqrt(0.5)), panel[:-1], out=panel[:-1])
-    panel[:-1] *= np.sqrt(shares, dtype=np.float32)[:, None, None]
-    panel[:, 4 * operator.rows // operator.orbitals :] = 0
-    return panel
+def jackson(count: int) -> np.ndarray:
+    """Damping factors that broaden each level into a near-Gaussian of width π · bound / count."""
+    k = np.arange(count)
+    angle = np.pi / (count + 1)
+    return ((count - k + 1) * np.cos(angle * k) + np.sin(angle * k) / np.tan(angle)) / (count + 1)
 
 
-def beyond_window(model: Model, energy: float) -> list[str]:
-    """A warning if `energy`, in lattice units, is not to be trusted."""
-    if energy <= WINDOW * (1 + 1e-9):
-        return []
-    spacing = rounded(model.spacing * WINDOW / energy)
-    return [f"These energies reach outside the trusted window. A spacing of {spacing:g} would do."]
+def _density(moments: np.ndarray, energies: np.ndarray, bound: float) -> np.ndarray:
+    """(vectors, energies) from moments (vectors, count)."""
+    count = moments.shape[1]
+    weights = jackson(count)
+    weights[1:] *= 2
+    angles = np.arccos(energies / bound)
+    polynomials = np.cos(np.outer(np.arange(count), angles))
+    return (moments * weights) @ polynomials / (np.pi * bound * np.sin(angles))
+
+
+def _width(model: ds.Model, resolution: float | None) -> float:
+    if resolution is None:
+        return _RESOLUTION * model.lattice_energy
+    return toolkit.positive("resolution", resolution)
+
+
+def _standard_error(samples: np.ndarray) -> np.ndarray:
+    return samples.std(axis=0, ddof=1) / math.sqrt(len(samples))
 
 
 def dos(
-    model: Model,
+    model: ds.Model,
     energies: Any = None,
     resolution: float | None = None,
     moments: int | None = None,
     vectors: int = 32,
     seed: int = 0,
     region: Any = None,
-) -> Output:
+) -> dict[str, Any]:
     """The density of states of the surface, or the local one of a region.
 
-    Each level is broadened to a standard deviation of `resolution`, or as `moments` allows.
+    Args:
+        energies: where it is wanted. By default, across the trusted window.
+        resolution: the standard deviation of each level, as an energy. By default, a twentieth of
+            the window's edge.
+        moments: how many Chebyshev moments, in place of a resolution.
+        vectors: how many random vectors. The error falls as the root of their number.
+        seed: of those.
+        region: the part of the surface that counts. By default, all of it.
+
+    Returns:
+        `dos` and its standard error `dos_error`, of shape (energies,), in states per energy, and
+        the `resolution` that was reached.
+
+    Example:
+        The first positive level of a sphere holds two states.
+
+        >>> model = ds.Model("meshes/sphere.stl", spacing=1.5)
+        >>> energies = np.linspace(0.5, 1.5, 40) / 11
+        >>> result = model.observe("dos", energies=energies, resolution=0.01)
+        >>> round(np.trapezoid(result["dos"], energies))
+        2
     """
-    unit, vectors, seed = (
-        model._unit,
-        whole("number of vectors", vectors, 2),
-        whole("seed", seed, 0),
-    )
-    grid = (
-        np.linspace(-WINDOW, WINDOW, 201)
-        if energies is None
-        else np.atleast_1d(energies).astype(float) / unit
-    )
-    operator = Operator(model._lattice, real_form=model.orbitals == 4)
-    norm = operator.norm()
-    if grid.ndim != 1 or not (np.abs(grid) < norm).all():
-        raise InputError(f"Give energies as a list of numbers within ±{norm * unit:.3g}.")
+    vectors = toolkit.whole("number of vectors", vectors, least=2)
+    if moments is not None and resolution is not None:
+        raise ds.InputError("Give either a resolution or a number of moments, not both.")
+    if energies is None:
+        energies = _GRID * model.lattice_energy
+    energies = toolkit.numbers("energies", energies)
+
+    kernel = toolkit.Kernel(model)
+    if np.abs(energies).max() >= kernel.bound:
+        raise ds.InputError(f"Give energies as a list of numbers within ±{kernel.bound:.3g}.")
     if moments is None:
-        moments = math.ceil(
-            math.pi
-            * norm
-            / (0.025 if resolution is None else positive("resolution", resolution) / unit)
-        )
-    elif resolution is not None:
-        raise InputError("Give either a resolution or a number of moments, not both.")
-    shares = Lattice(model.shell, model.units).share(region)
-    draws = math.ceil(vectors / operator.lanes)
-    samples = []
-    for start in range(0, draws, thread_count()):
-        progress.report("Chebyshev moments", start / draws)
-        panels = [
-            _random_panel(operator, seed, k, shares)
-            for k in range(start, min(draws, start + thread_count()))
-        ]
-        mu = expansion.moments(operator, panels, norm, whole("number of moments", moments, 2))
-        samples.append(expansion.spectral_density(mu, grid, norm) / unit)
-    values = np.concatenate(samples)[:vectors]
+        moments = math.ceil(math.pi * kernel.bound / _width(model, resolution))
+    shares = toolkit.Lattice(model.shell, model.units).share(region)
+    samples = _density(kernel.moments(moments, vectors, seed, shares), energies, kernel.bound)
+
+    unit = "1/({energy})"
+    reached = np.array(math.pi * kernel.bound / moments)
     return {
-        "energy": ("energy", grid * unit, "{energy}"),
-        "dos": ("energy", values.mean(axis=0), "1/({energy})"),
-        "dos_error": ("energy", values.std(axis=0, ddof=1) / math.sqrt(vectors), "1/({energy})"),
-        "resolution": ((), math.pi * norm / moments * unit, "{energy}"),
-        "warnings": beyond_window(model, float(np.abs(grid).max())),
+        "energy": ("energy", energies, "{energy}"),
+        "dos": toolkit.Variable(("energy",), samples.mean(axis=0), unit, label="density of states"),
+        "dos_error": ("energy", _standard_error(samples), unit),
+        "resolution": toolkit.Variable((), reached, "{energy}", draw=False),
+        "warnings": toolkit.window_warnings(model, np.abs(energies).max()),
     }
 
 
+@toolkit.sample_options(energy=0.1, resolution=0.1, vectors=4)
 def ldos(
-    model: Model,
+    model: ds.Model,
     energy: float,
     resolution: float | None = None,
     vectors: int = 64,
     seed: int = 0,
     on: str = "both",
-) -> Output:
+) -> dict[str, Any]:
     """A map of the local density of states at one energy, with a Gaussian `resolution`.
 
     It is the mean of |g(H) v|² over random v, where g² is that Gaussian. Unlike <v| g² |v> on
     each site, this is positive, and its relative error is under 1/√vectors everywhere.
+
+    Args:
+        energy: where it is wanted.
+        resolution: the standard deviation of each level, as an energy. By default, a twentieth of
+            the trusted window's edge.
+        vectors: how many random vectors.
+        seed: of those.
+        on: "sites", "vertices" or "both".
+
+    Returns:
+        `ldos` (sites,) in states per energy, and `surface_ldos` (vertices,) per area too. Each has
+        its standard error, as `ldos_error` and `surface_ldos_error`.
     """
-    centre = finite("energy", energy) / model._unit
-    width = 0.025 if resolution is None else positive("resolution", resolution) / model._unit
-    operator = Operator(model._lattice, real_form=False)
-    norm = operator.norm()
-    if abs(centre) >= norm:
-        raise InputError(f"Give an energy within ±{norm * model._unit:.3g}.")
-    series = expansion.coefficients(
-        lambda e: np.exp(-((e - centre) ** 2) / (4 * width**2)), norm, 1e-5
-    )
-    draws, weights = math.ceil(whole("number of vectors", vectors, 2) / operator.lanes), []
-    for draw in range(draws):
-        progress.report("Filtering", draw / draws)
-        panel = operator.noise(np.float32, [whole("seed", seed, 0), draw])
-        np.copysign(np.float32(math.sqrt(0.5)), panel[:-1], out=panel[:-1])
-        filtered = expansion.apply_series(operator, panel, norm, series)[:-1, :8]
-        weights.append(np.einsum("iov,iov->vi", filtered, filtered))
-    samples = np.concatenate(weights)[:vectors] / (math.sqrt(2 * math.pi) * width * model._unit)
-    output = on_mesh(model.shell, "ldos", ("vector", "site"), samples, "1/({energy})", on)
-    for name in [name for name in output if name.endswith("ldos")]:
-        dims, values, unit = output[name]
-        output[name] = (dims[1:], values.mean(axis=0), unit)
-        output[f"{name}_error"] = (dims[1:], values.std(axis=0, ddof=1) / math.sqrt(vectors), unit)
-    return output | {"warnings": beyond_window(model, abs(centre))}
+    energy = toolkit.finite("energy", energy)
+    width = _width(model, resolution)
+    vectors = toolkit.whole("number of vectors", vectors, least=2)
+    kernel = toolkit.Kernel(model)
+    if abs(energy) >= kernel.bound:
+        raise ds.InputError(f"Give an energy within ±{kernel.bound:.3g}.")
+
+    def root_of_gaussian(level: np.ndarray) -> np.ndarray:
+        return np.exp(-((level - energy) ** 2) / (4 * width**2))
+
+    weights: list[np.ndarray] = []
+    for batch in kernel.random_vectors(vectors, seed):
+        toolkit.progress("Filtering", len(weights) / vectors)
+        electrons = kernel.apply(root_of_gaussian, batch, _ACCURACY)[:, :4]
+        weights.extend((np.abs(electrons) ** 2).sum(axis=1).T)
+    samples = np.array(weights) / (math.sqrt(2 * math.pi) * width)
+
+    # Each sample is mapped by itself, since neighbouring sites share much of their noise.
+    label = "local density of states"
+    mapped = toolkit.on_mesh(model, "ldos", ("vector", "site"), samples, "1/({energy})", on, label)
+    output: dict[str, Any] = dict(mapped)
+    for name, each in mapped.items():
+        if each.dims[0] == "vector":
+            output[name] = replace(each, dims=each.dims[1:], values=each.values.mean(axis=0))
+            output[f"{name}_error"] = (each.dims[1:], _standard_error(each.values), each.units)
+    return output | {"warnings": toolkit.window_warnings(model, energy)}

@@ -11,9 +11,10 @@ from voxelize.base.arrays import Array
 
 from .. import exact
 from ..exact.disks import branch, labelled
-from ..plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, finish, new_figure
-from ..results.result import Result, Variable
-from ..search import Request
+from ..output.canvas import BLUE, GREEN, GREY, ORANGE, RED, finish, new_figure
+from ..output.result import Result
+from ..results.variable import Variable
+from ..runtime.notices import silenced
 from . import systems
 from .comparison import Comparison
 
@@ -23,7 +24,8 @@ RADIUS = 24.5
 def levels(shell: Shell, mu_r: float) -> Array:
     """The twelve lowest E·R. They are drawn to 1e-3, which a residual of 1e-3 gives amply."""
     model = systems.andreev_disk(shell, RADIUS, mu_r / RADIUS)
-    return RADIUS * model._solve(Request(12, positive=True, residual=1e-3))[0].energies
+    with silenced():
+        return RADIUS * model.eigenstates(12, positive=True, residual=1e-3).energies
 
 
 def compare() -> Comparison:
@@ -47,11 +49,13 @@ def figures(comparison: Comparison, folder: Path) -> list[Path]:
 
 
 def _sweep(comparison: Comparison, picture: Path, errors: Path) -> None:
-    shell, mus = systems.slab(RADIUS), np.r_[np.arange(0, 7.1, 0.5), 0.3 * RADIUS]
+    shell = systems.slab(RADIUS)
+    mus = np.r_[np.arange(0, 7.1, 0.5), 0.3 * RADIUS]
     ours = np.array(
         [comparison.kept[mu] if mu in comparison.kept else levels(shell, mu) for mu in mus]
     )
-    figure, fine = new_figure(7.5, 5.2), np.linspace(0.01, mus[-1], 90)
+    figure = new_figure(7.5, 5.2)
+    fine = np.linspace(0.01, mus[-1], 90)
     axes = figure.subplots()
     for _, m, n in labelled(14, 0.0):
         axes.plot(
@@ -90,7 +94,8 @@ def _sweep(comparison: Comparison, picture: Path, errors: Path) -> None:
     )
     axes.set(xlabel="μ R / ħv   (R = 24.5 a)", ylabel="E R / ħv", xlim=(-0.1, 7.5), ylim=(0, 5))
     finish(figure, picture)
-    true, dims = np.array([exact.andreev_disk(12, mu) for mu in mus]), ("mu_R", "state")
+    true = np.array([exact.andreev_disk(12, mu) for mu in mus])
+    dims = ("mu_R", "state")
     table = {"computed": ours, "exact": true, "relative_error": ours / true - 1}
     Result(
         {"mu_R": Variable(dims[:1], mus)} | {k: Variable(dims, v) for k, v in table.items()}, {}, []
@@ -101,7 +106,8 @@ def _densities(path: Path, radius: float = 10.5) -> None:
     model = systems.andreev_disk(systems.slab(radius), radius, 0.0)
     states = model.eigenstates(4, positive=True)
     weights = (np.abs(states.vectors) ** 2).reshape(model.sites, -1, 2, 2).sum(axis=(1, 3)).T
-    (x, y, z), figure = model.shell.positions.T, new_figure(12.5, 6.6)
+    x, y, z = model.shell.positions.T
+    figure = new_figure(12.5, 6.6)
     rows = zip(
         figure.subplots(2, 3),
         weights,
@@ -130,7 +136,8 @@ def _densities(path: Path, radius: float = 10.5) -> None:
         above.set_title(f"{name}, top layer")
         side.set(title="side view, y = 0", ylim=(-4, 1))
         figure.colorbar(dots, ax=above, label="ρ / max ρ", shrink=0.8)
-        cut, r = (y == 0) & (z == 0), np.linspace(-13, 13, 521)
+        cut = (y == 0) & (z == 0)
+        r = np.linspace(-13, 13, 521)
         bessel = exact.andreev_density(r / radius, m, energy)
         line.plot(r, bessel / bessel.max(), "--", color=ORANGE, label="Bessel solution")
         line.plot(x[cut], rho[cut] / rho[cut].max(), "o", color=BLUE, markersize=4, label="lattice")

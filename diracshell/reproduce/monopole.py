@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from .. import exact
-from ..model import Model
-from ..plots.canvas import BLUE, finish, new_figure
-from ..terms.term import term
+from ..model.model import Model
+from ..model.term import term
+from ..output.canvas import BLUE, finish, new_figure
 from . import systems
 from .comparison import Comparison
 
@@ -34,7 +34,8 @@ def compare() -> Comparison:
 
 
 def figures(comparison: Comparison, folder: Path) -> list[Path]:
-    figure, path = new_figure(10, 3.4), folder / "monopole.png"
+    figure = new_figure(10, 3.4)
+    path = folder / "monopole.png"
     row = figure.subplots(1, 3, sharey=True)
     for axes, (q, (ours, true)) in zip(row, comparison.kept.items(), strict=True):
         number = np.arange(1, len(true) + 1)

@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import exact
-from ..model import Model
-from ..plots.canvas import BLUE, GREEN, ORANGE, finish, new_figure
-from ..plots.surface import paint, section
-from ..results.result import Result, Variable
+from gapping import spin
+
+from .. import exact, toolkit
+from ..model.model import Model
+from ..output.canvas import BLUE, GREEN, ORANGE, finish, new_figure
+from ..output.painting import paint, section
+from ..output.result import Result
+from ..results.variable import Variable
 from . import systems
 from .comparison import Comparison
 
@@ -36,10 +39,13 @@ def figures(comparison: Comparison, folder: Path) -> list[Path]:
 
 
 def _staircases(picture: Path, errors: Path) -> None:
-    figure, rows = new_figure(10, 6.4), []
+    figure = new_figure(10, 6.4)
+    rows = []
     grid = figure.subplots(2, 2, sharex="col", height_ratios=(3, 2))
     for (top, bottom), (radius, count) in zip(grid.T, _STAIRS.items(), strict=True):
-        surface, number, true = systems.sphere(radius), np.arange(1, count + 1), exact.sphere(count)
+        surface = systems.sphere(radius)
+        number = np.arange(1, count + 1)
+        true = exact.sphere(count)
         top.step(number, true, where="mid", color="black", linewidth=0.8, label="exact")
         for scheme, colour in _SCHEMES.items():
             states = Model(surface, 1.0, scheme=scheme).eigenstates(count, positive=True)
@@ -66,15 +72,9 @@ def _staircases(picture: Path, errors: Path) -> None:
 
 def _densities(path: Path) -> None:
     """A ground state, and the first excited state with angular momentum 3/2 along [111]."""
-    from gapping import spin
-
-    from ..observables.mapping import projections
-
     model = Model(systems.sphere(20), 1.0)
-    shell, vectors = (
-        model.shell,
-        model.eigenstates(6, positive=True).vectors.reshape(model.sites, 4, 6),
-    )
+    shell = model.shell
+    vectors = model.eigenstates(6, positive=True).vectors.reshape(model.sites, 4, 6)
     axis = np.ones(3) / np.sqrt(3)
     # Of the four excited states, the m = ±3/2 pair has the least weight near the axis.
     excited = vectors[:, :, 2:]
@@ -84,10 +84,11 @@ def _densities(path: Path) -> None:
         "ground state": vectors[:, :, 0],
         "excited state": excited @ np.linalg.eigh(closeness)[1][:, 0],
     }
-    figure, onto = new_figure(13, 7), projections(shell)[""]
+    figure = new_figure(13, 7)
     cut = shell.cells[:, 2] == 0
     for row, (name, state) in zip(figure.subplots(2, 3), chosen.items(), strict=True):
         weights = (np.abs(state) ** 2).sum(axis=1)
+        mapped = toolkit.on_mesh(model, "density", ("site",), weights, on="vertices")
         section(
             row[0],
             shell.positions[cut, :2],
@@ -103,9 +104,9 @@ def _densities(path: Path) -> None:
         ):
             paint(
                 axes,
-                onto.vertices,
-                onto.faces,
-                onto(weights, 0) * shell.surface.area,
+                mapped["vertices"].values,
+                mapped["faces"].values,
+                mapped["surface_density"].values * shell.surface.area,
                 "density × area",
                 view,
             )

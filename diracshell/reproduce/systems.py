@@ -9,9 +9,9 @@ import numpy as np
 from voxelize import Shell, Surface, build_shell, load
 from voxelize.base.arrays import length
 
-from .. import regions
-from ..model import Model
-from ..terms.term import term
+from ..model import regions
+from ..model.model import Model
+from ..model.term import term
 
 
 def sphere(radius: float) -> Surface:
@@ -20,7 +20,8 @@ def sphere(radius: float) -> Surface:
 
 def flat_disk(radius: float, sides: int = 360) -> Surface:
     """An open sheet in the plane z = 0 that faces up."""
-    angles, corner = 2 * np.pi * np.arange(sides) / sides, np.arange(sides)
+    angles = 2 * np.pi * np.arange(sides) / sides
+    corner = np.arange(sides)
     rim = radius * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     faces = np.column_stack([corner, np.roll(corner, -1), np.full(sides, sides)])
     return load((np.vstack([rim, np.zeros(3)]), faces), open="edge")

@@ -9,9 +9,9 @@ import numpy as np
 from voxelize.base.arrays import Array
 
 from .. import exact
-from ..model import Model
-from ..plots.canvas import BLUE, GREY, ORANGE, finish, new_figure
-from ..search import Request
+from ..model.model import Model
+from ..output.canvas import BLUE, GREY, ORANGE, finish, new_figure
+from ..runtime.notices import silenced
 from . import systems
 from .comparison import Comparison
 from .disk import RADIUS
@@ -35,7 +35,8 @@ def compare() -> Comparison:
     for winding in (1, 0):
         for mu_r in MUS:
             model = systems.andreev_disk(shell, RADIUS, mu_r / RADIUS, winding=winding, centre=CORE)
-            states = model._solve(Request(2, residual=2e-4))[0]
+            with silenced():
+                states = model.eigenstates(2, residual=2e-4)
             true = [0.0] if winding else exact.andreev_disk(1, mu_r)
             found.add(
                 f"μR = {mu_r}, {'vortex' if winding else 'none'}",
@@ -50,7 +51,8 @@ def compare() -> Comparison:
 def figures(comparison: Comparison, folder: Path) -> list[Path]:
     from scipy.special import j0, j1
 
-    figure, path = new_figure(10, 3.8), folder / "vortex.png"
+    figure = new_figure(10, 3.8)
+    path = folder / "vortex.png"
     levels, profile = figure.subplots(1, 2)
     mus = np.linspace(0, MUS[-1], 25)
     levels.plot(
@@ -67,7 +69,8 @@ def figures(comparison: Comparison, folder: Path) -> list[Path]:
     r = np.linspace(-1, 1, 201)
     for k, (mu_r, (positions, density)) in enumerate(comparison.kept.items()):
         cut = (positions[:, 1] == 0) & (positions[:, 2] == 0)
-        x, bessel = positions[cut, 0] / RADIUS, j0(mu_r * r) ** 2 + j1(mu_r * r) ** 2
+        x = positions[cut, 0] / RADIUS
+        bessel = j0(mu_r * r) ** 2 + j1(mu_r * r) ** 2
         profile.plot(r, bessel, color=f"C{k}", linewidth=0.9)
         profile.plot(
             x,

@@ -11,10 +11,10 @@ from voxelize import build_shell
 from voxelize.base.arrays import Array
 
 from .. import exact
-from ..model import Model
-from ..plots.canvas import BLUE, GREY, ORANGE, finish, new_figure
-from ..terms.term import term
-from ..transport.terminals import Lead
+from ..leads.terminals import Lead
+from ..model.model import Model
+from ..model.term import term
+from ..output.canvas import BLUE, GREY, ORANGE, finish, new_figure
 from . import systems
 from .comparison import Comparison
 
@@ -55,11 +55,15 @@ def compare() -> Comparison:
 
 
 def figures(comparison: Comparison, folder: Path) -> list[Path]:
-    figure, path, shell = new_figure(10, 3.9), folder / "wire.png", comparison.kept["shell"]
+    figure = new_figure(10, 3.9)
+    path = folder / "wire.png"
+    shell = comparison.kept["shell"]
     bands, steps = figure.subplots(1, 2)
-    momenta, grid = np.linspace(-2, 2, 13), np.linspace(0, 2, 801)
+    momenta = np.linspace(-2, 2, 13)
+    grid = np.linspace(0, 2, 801)
     for flux, colour in ((0.0, BLUE), (0.5, ORANGE)):
-        model, label = Model(shell, terms=[term("flux_line", flux=flux)]), f"flux {flux:g} h/e"
+        model = Model(shell, terms=[term("flux_line", flux=flux)])
+        label = f"flux {flux:g} h/e"
         ours = (
             RADIUS
             * model.observe("bands", lead=LEADS[1], momenta=momenta / RADIUS, count=12)["bands"][

@@ -1,1 +1,1 @@
-"""Labelled results, and the files that hold them."""
+"""Labelled data, and the record of how it was made. Nothing here draws or writes."""

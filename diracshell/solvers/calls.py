@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from .kernel import ARGUMENTS, native
-from .threads import parallel, thread_count
+from ..runtime.threads import parallel, thread_count
+from .compiler import native
+from .kernel import ARGUMENTS
 
 _COLUMNS = 2 + ARGUMENTS  # the panel's counter, the count to wait for, and the kernel's arguments
 

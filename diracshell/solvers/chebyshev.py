@@ -6,8 +6,8 @@ import math
 
 from voxelize.base.arrays import Array
 
+from ..runtime.threads import thread_count
 from .operator import Operator, Step, Watch
-from .threads import thread_count
 
 
 def rate(energy: float, edge: float, norm: float) -> float:
@@ -22,13 +22,17 @@ def steps(edge: float, norm: float, degree: int, *, real_form: bool) -> list[Ste
     even ones are the Chebyshev polynomials in H². Running through the odd ones too takes two
     panels in place of three, and rounds far less than a recurrence in H² does.
     """
-    centre, radius = (norm**2 + edge**2) / 2, (norm**2 - edge**2) / 2
+    centre = (norm**2 + edge**2) / 2
+    radius = (norm**2 - edge**2) / 2
     sign = 1.0 if real_form else -1.0  # H² = -K² in the real form
-    result, odd, carry = [], centre, 0.0
+    result = []
+    odd = centre
+    carry = 0.0
     for order in range(degree):
         result += [(1.0, carry), (sign / odd, 1.0)]
         even = radius**2 / (2 if order == 0 else 4) / odd
-        carry, odd = even / odd, centre - even
+        carry = even / odd
+        odd = centre - even
     return result
 
 

@@ -6,9 +6,25 @@ from collections.abc import Callable
 
 import numpy as np
 
+from voxelize import InputError
 from voxelize.base.arrays import Array
 
 from .operator import Operator
+
+# The energies at which a function is sampled. The first are close enough to see any feature that
+# a series of a few thousand terms can follow.
+_FIRST_NODES = 2**14
+_MOST_TERMS = 2**23  # of a series: hours of work on a usual lattice
+_ROUNDING = 1e-15  # of the largest term of a series
+
+
+def check_length(terms: int) -> None:
+    """Refuse a series that would never be done."""
+    if terms > _MOST_TERMS:
+        raise InputError(
+            f"That takes over {_MOST_TERMS:,} products with H, since the function of the energy is "
+            "so sharp. Use a wider resolution, a higher temperature or a shorter time."
+        )
 
 
 def moments(operator: Operator, panels: list[Array], norm: float, count: int) -> Array:
@@ -28,44 +44,34 @@ def moments(operator: Operator, panels: list[Array], norm: float, count: int) ->
     return result[:, :count]
 
 
-def jackson(count: int) -> Array:
-    """Damping factors that broaden each level into a near-Gaussian of width π · norm / count."""
-    k, angle = np.arange(count), np.pi / (count + 1)
-    return np.asarray(
-        ((count - k + 1) * np.cos(angle * k) + np.sin(angle * k) / np.tan(angle)) / (count + 1)
-    )
-
-
-def spectral_density(mu: Array, energies: Array, norm: float) -> Array:
-    """(vectors, energies) from moments (vectors, count), with Jackson's kernel."""
-    count, angles = mu.shape[1], np.arccos(energies / norm)
-    weights = jackson(count) * np.r_[1, np.full(count - 1, 2)]
-    return np.asarray(
-        (mu * weights)
-        @ np.cos(np.outer(np.arange(count), angles))
-        / (np.pi * norm * np.sin(angles))
-    )
-
-
 def coefficients(function: Callable[[Array], Array], norm: float, accuracy: float) -> Array:
     """The Chebyshev series of a smooth function on [-norm, norm], cut where it has died away."""
     from scipy.fft import dct
 
-    size = 256
+    nodes = _FIRST_NODES
     while True:
-        series = dct(function(norm * np.cos(np.pi * (np.arange(size) + 0.5) / size))) / size
+        values = np.asarray(function(norm * np.cos(np.pi * (np.arange(nodes) + 0.5) / nodes)))
+        if values.shape != (nodes,) or not np.isfinite(values).all():
+            raise InputError("A function of H must give one finite number for each energy.")
+        series = dct(values) / nodes
         series[0] /= 2
         kept = np.flatnonzero(np.abs(series) > accuracy * np.abs(series).max())
-        if len(kept) and kept[-1] < size // 2:
+
+        # If it has not died away by half its length, its later terms have folded back into it.
+        if len(kept) and kept[-1] < nodes // 2:
             return np.asarray(series[: max(2, kept[-1] + 1)])
-        size *= 2
+        if not len(kept) and nodes > _MOST_TERMS:
+            return np.zeros(2)  # no peak has hidden between the nodes: the function is zero
+        check_length(nodes)
+        nodes *= 2
 
 
 def apply_series(operator: Operator, panel: Array, norm: float, series: Array) -> Array:
     """f(H) v for the Chebyshev series of f, on a panel of a complex operator. It is used up."""
-    x, y = panel, operator.panel(panel.dtype, panel.shape[2])
+    x = panel
+    y = operator.panel(panel.dtype, panel.shape[2])
     sums = [operator.panel(panel.dtype, panel.shape[2]) for _ in range(2)]
-    negligible = 1e-15 * np.abs(series).max()
+    negligible = _ROUNDING * np.abs(series).max()
     for k, coefficient in enumerate(series):
         if k:
             operator.recur([(x, y)], [(1 / norm, 0.0) if k == 1 else (2 / norm, -1.0)])
@@ -73,6 +79,8 @@ def apply_series(operator: Operator, panel: Array, norm: float, series: Array) -
         for total, part in zip(sums, (coefficient.real, coefficient.imag), strict=True):
             if abs(part) > negligible:
                 total += float(part) * x
+
+    # The first sum plus i times the second. Rows hold real and imaginary parts by turns.
     sums[0][:, ::2] -= sums[1][:, 1::2]
     sums[0][:, 1::2] += sums[1][:, ::2]
     return sums[0]

@@ -4,176 +4,182 @@ A panel holds `lanes` vectors side by side, as an array (sites + 1, rows, lanes)
 operation is one SIMD instruction. The extra site is zero and stands for each missing neighbour.
 The loop over one site's blocks is unrolled, with their zeros left out. LLVM splits its generic
 vector types to suit the CPU, so the code is the same on AVX-512, AVX2 and NEON.
+
+What is written here amounts to:
+
+    for start, stop, step in runs:
+        alpha, beta = steps[step]
+        x, y = (second, first) if step is odd else (first, second)
+        for i in range(start, stop):
+            Kx = sum(block.coefficient[i] * block.matrix @ x[block.neighbours[i]] for block in K)
+            y[i] = alpha * Kx + beta * y[i]
 """
 
 from __future__ import annotations
 
-import ctypes
 import functools
-import struct
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import llvmlite.binding as llvm
+from .assembly import ZERO, Writer
+from .compiler import Cpu, native
 
 _POINTERS = ("runs", "steps", "neighbours", "table", "constants", "first", "second", "dots")
 ARGUMENTS = 1 + len(_POINTERS)  # the number of runs comes first
+SAME_SITE = -1  # in place of a column of the neighbour table
 
 
 class Block(NamedTuple):
     """One constant matrix, times one coefficient, applied to the sum of some neighbours."""
 
-    neighbours: tuple[int, ...]  # columns of the neighbour table; -1 for the site itself
+    neighbours: tuple[int, ...]  # columns of the neighbour table, or SAME_SITE
     coefficient: int  # column of the coefficient table; -1 - k for the k-th constant
     entries: tuple[tuple[int, int, float], ...]  # row, column, value
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """All that the machine code depends on."""
+    """All that the machine code depends on.
+
+    Attributes:
+        blocks: the terms of K.
+        rows, lanes: the shape of one site of a panel.
+        source: the type of x, "float" or "double".
+        target: the type of y and of the arithmetic.
+        dots: whether x·x and x·y are also added, lane by lane, to two vectors of doubles.
+        export: if not 0, the width of V in a dense table [V, K V] that is written in place of y.
+            A run's step then counts the panels of V, and `first` is an array of pointers to them.
+    """
 
     blocks: tuple[Block, ...]
     rows: int
     lanes: int
-    source: str  # "float" or "double": the type of x
-    target: str  # the type of y and of the arithmetic
-    dots: bool = False  # also add x·x and x·y, lane by lane, to two double vectors
-    # If not 0, the width of V in a dense table [V, K V] that is written in place of y. A run's
-    # step then counts the panels of V, to which `first` points as an array of pointers.
+    source: str
+    target: str
+    dots: bool = False
     export: int = 0
 
 
-class _Writer:
-    """LLVM assembly in single-assignment form. A pure instruction is written only once."""
+class _Loop:
+    """Writes the kernel's instructions in the order in which they run. `%i` is the site."""
 
     def __init__(self, pattern: Pattern) -> None:
-        self.lines: list[str] = []
-        self._known: dict[str, str] = {}
-        self.lanes, self.scalar = pattern.lanes, pattern.target
-        self.vector = f"<{self.lanes} x {self.scalar}>"
-        self.fused = f"@llvm.fmuladd.v{self.lanes}f{32 if self.scalar == 'float' else 64}"
+        self.pattern = pattern
+        self.write = write = Writer(pattern.lanes, pattern.target)
+        self._constants = {
+            block.coefficient: write.load_splat("%constants", -1 - block.coefficient)
+            for block in pattern.blocks
+            if block.coefficient < 0
+        }
 
-    def __call__(self, instruction: str) -> str:
-        if instruction not in self._known:
-            self._known[instruction] = f"%v{len(self._known)}"
-            self.lines.append(f"{self._known[instruction]} = {instruction}")
-        return self._known[instruction]
+        write.lines += ["br label %run", "run:", "%r = phi i64 [0, %entry], [%following, %ran]"]
+        run = write.row("i64", "%runs", "%r", 3)
+        start, self.stop, self._step = (write.load("i64", run, k) for k in range(3))
+        if pattern.export:
+            self._x = write.load("ptr", write.address("ptr", "%first", self._step), 0)
+            self._y = write.row(write.scalar, "%second", self._step, pattern.lanes)
+        else:
+            factors = write.row(write.scalar, "%steps", self._step, 2)
+            self._alpha = write.load_splat(factors, 0)
+            self._beta = write.load_splat(factors, 1)
+            odd = write(f"trunc i64 {self._step} to i1")
+            self._x = write(f"select i1 {odd}, ptr %second, ptr %first")
+            self._y = write(f"select i1 {odd}, ptr %first, ptr %second")
 
-    def address(self, kind: str, base: str, index: object) -> str:
-        return self(f"getelementptr inbounds {kind}, ptr {base}, i64 {index}")
+        write.lines += ["br label %loop", "loop:", f"%i = phi i64 [{start}, %run], [%next, %loop]"]
+        neighbour_columns = 1 + max(max(block.neighbours) for block in pattern.blocks)
+        self._neighbours = write.row("i32", "%neighbours", "%i", neighbour_columns)
+        coefficient_columns = 1 + max(block.coefficient for block in pattern.blocks)
+        self._coefficients = write.row(write.scalar, "%table", "%i", coefficient_columns)
 
-    def row(self, kind: str, base: str, site: str, width: int) -> str:
-        return self.address(kind, base, self(f"mul nsw i64 {site}, {width}"))
+    def _read(self, neighbour: int, row: int) -> str:
+        """One row of x, on the site in that column of the neighbour table."""
+        write = self.write
+        pattern = self.pattern
+        site = "%i"
+        if neighbour != SAME_SITE:
+            site = write(f"zext i32 {write.load('i32', self._neighbours, neighbour)} to i64")
+        place = write.row(pattern.source, self._x, site, pattern.rows * pattern.lanes)
+        return write.load_vector(pattern.source, place, row)
 
-    def load(self, kind: str, base: str, index: int) -> str:
-        return self(f"load {kind}, ptr {self.address(kind, base, index)}, align 4")
+    def product(self) -> list[str]:
+        """The rows of K x."""
+        write = self.write
+        sums: list[str | None] = [None] * self.pattern.rows
+        for block in self.pattern.blocks:
+            if block.coefficient < 0:
+                coefficient = self._constants[block.coefficient]
+            else:
+                coefficient = write.load_splat(self._coefficients, block.coefficient)
+            for row, column, value in block.entries:
+                # Size and sign go apart, so that entries share a product, and the sign is free.
+                weight = coefficient
+                if abs(value) != 1:
+                    weight = write.multiply(weight, write.literal(abs(value)))
+                if value < 0:
+                    weight = write.negate(weight)
+                terms = [self._read(neighbour, column) for neighbour in block.neighbours]
+                sums[row] = write.multiply_add(
+                    weight, functools.reduce(write.add, terms), sums[row]
+                )
+        return [total or ZERO for total in sums]
 
-    def load_vector(self, kind: str, base: str, row: int) -> str:
-        loaded = f"<{self.lanes} x {kind}>"
-        value = self(f"load {loaded}, ptr {self.address(kind, base, row * self.lanes)}, align 4")
-        return value if kind == self.scalar else self(f"fpext {loaded} {value} to {self.vector}")
+    def export(self, product: list[str]) -> None:
+        """Write x and K x side by side into the dense table."""
+        write = self.write
+        width = self.pattern.export
+        table = write.row(write.scalar, self._y, "%i", self.pattern.rows * 2 * width)
+        for row, value in enumerate(product):
+            write.store(self._read(SAME_SITE, row), table, row * 2 * width)
+            write.store(value, table, row * 2 * width + width)
 
-    def store(self, value: str, base: str, index: int) -> None:
-        place = self.address(self.scalar, base, index)
-        self.lines.append(f"store {self.vector} {value}, ptr {place}, align 4")
+    def update(self, product: list[str]) -> None:
+        """y <- alpha K x + beta y, with the dot products if they are wanted."""
+        write = self.write
+        pattern = self.pattern
+        y = write.row(write.scalar, self._y, "%i", pattern.rows * pattern.lanes)
+        x_dot_x = x_dot_y = None
+        for row, value in enumerate(product):
+            kept = write.multiply(self._beta, write.load_vector(write.scalar, y, row))
+            new = write.multiply_add(self._alpha, value, kept)
+            write.store(new, y, row * pattern.lanes)
+            if pattern.dots:
+                own = self._read(SAME_SITE, row)
+                x_dot_x = write.multiply_add(own, own, x_dot_x)
+                x_dot_y = write.multiply_add(own, new, x_dot_y)
+        if x_dot_x and x_dot_y:
+            self._accumulate(0, x_dot_x)
+            self._accumulate(1, x_dot_y)
 
-    def splat(self, value: str) -> str:
-        one = self(f"insertelement {self.vector} poison, {self.scalar} {value}, i32 0")
-        zeros = f"<{self.lanes} x i32> zeroinitializer"
-        return self(f"shufflevector {self.vector} {one}, {self.vector} poison, {zeros}")
-
-    def literal(self, value: float) -> str:
-        if self.scalar == "float":
-            value = struct.unpack("f", struct.pack("f", value))[0]
-        return self.splat("0x" + struct.pack(">d", value).hex())
-
-    def multiply_add(self, a: str, b: str, total: str | None) -> str:
-        v = self.vector
-        if total is None:
-            return self(f"fmul {v} {a}, {b}")
-        return self(f"call {v} {self.fused}({v} {a}, {v} {b}, {v} {total})")
+    def _accumulate(self, which: int, value: str) -> None:
+        """Add to one of this step's two sums. Those run over all sites, so they are doubles."""
+        write = self.write
+        doubles = f"<{write.lanes} x double>"
+        place = write.address(doubles, write.row(doubles, "%dots", self._step, 2), which)
+        if write.scalar != "double":
+            value = write(f"fpext {write.vector} {value} to {doubles}")
+        before = write(f"load {doubles}, ptr {place}, align 8")
+        total = write(f"fadd {doubles} {value}, {before}")
+        write.lines.append(f"store {doubles} {total}, ptr {place}, align 8")
 
 
 def source(pattern: Pattern) -> str:
-    """The LLVM assembly of the loop over runs (start, stop, step), and over each run's sites.
-
-    Step k takes alpha and beta from row k of `steps`. In an odd step, the panels swap roles.
-    """
-    write, real, stride = _Writer(pattern), pattern.target, pattern.rows * pattern.lanes
-    vector, wide = write.vector, f"<{pattern.lanes} x double>"
-    constants = {
-        block.coefficient: write.splat(write.load(real, "%constants", -1 - block.coefficient))
-        for block in pattern.blocks
-        if block.coefficient < 0
-    }
-    write.lines += ["br label %run", "run:", "%r = phi i64 [0, %entry], [%following, %ran]"]
-    start, stop, step = (write.load("i64", write.row("i64", "%runs", "%r", 3), k) for k in range(3))
+    """The LLVM assembly of the loop over runs, and over each run's sites."""
+    loop = _Loop(pattern)
     if pattern.export:
-        read = write.load("ptr", write.address("ptr", "%first", step), 0)
-        written = write.row(real, "%second", step, pattern.lanes)
+        loop.export(loop.product())
     else:
-        factors = write.row(real, "%steps", step, 2)
-        alpha, beta = (write.splat(write.load(real, factors, k)) for k in (0, 1))
-        odd = write(f"trunc i64 {step} to i1")
-        read = write(f"select i1 {odd}, ptr %second, ptr %first")
-        written = write(f"select i1 {odd}, ptr %first, ptr %second")
-    write.lines += ["br label %loop", "loop:", f"%i = phi i64 [{start}, %run], [%next, %loop]"]
-    links = write.row(
-        "i32", "%neighbours", "%i", 1 + max(max(b.neighbours) for b in pattern.blocks)
-    )
-
-    def neighbour(column: int) -> str:
-        site = "%i" if column < 0 else write(f"zext i32 {write.load('i32', links, column)} to i64")
-        return write.row(pattern.source, read, site, stride)
-
-    table = write.row(real, "%table", "%i", 1 + max(b.coefficient for b in pattern.blocks))
-    sums: list[str | None] = [None] * pattern.rows
-    for block in pattern.blocks:
-        factor = constants.get(block.coefficient) or write.splat(
-            write.load(real, table, block.coefficient)
-        )
-        for row, column, value in block.entries:
-            weight = factor
-            if abs(value) != 1:
-                weight = write.multiply_add(factor, write.literal(abs(value)), None)
-            if value < 0:
-                weight = write(f"fneg {vector} {weight}")
-            terms = [
-                write.load_vector(pattern.source, neighbour(k), column) for k in block.neighbours
-            ]
-            added = functools.reduce(lambda a, b: write(f"fadd {vector} {a}, {b}"), terms)
-            sums[row] = write.multiply_add(weight, added, sums[row])
-    pitch = 2 * pattern.export or pattern.lanes
-    x, y = neighbour(-1), write.row(real, written, "%i", pattern.rows * pitch)
-    dots: list[str | None] = [None, None]
-    for row, total in enumerate(sums):
-        new = total or "zeroinitializer"
-        if pattern.export:
-            write.store(write.load_vector(pattern.source, x, row), y, row * pitch)
-        else:
-            new = write.multiply_add(
-                alpha, new, write.multiply_add(beta, write.load_vector(real, y, row), None)
-            )
-        write.store(new, y, row * pitch + pattern.export)
-        if pattern.dots:
-            own = write.load_vector(pattern.source, x, row)
-            dots = [write.multiply_add(own, own, dots[0]), write.multiply_add(own, new, dots[1])]
-    for which, dot in enumerate(dots if pattern.dots else []):
-        place = write.address(wide, write.row(wide, "%dots", step, 2), which)
-        widened = dot if real == "double" else write(f"fpext {vector} {dot} to {wide}")
-        total = write(f"fadd {wide} {widened}, {write(f'load {wide}, ptr {place}, align 8')}")
-        write.lines.append(f"store {wide} {total}, ptr {place}, align 8")
+        loop.update(loop.product())
     pointers = ", ".join(f"ptr %{name}" for name in _POINTERS)
     return "\n".join(
         [
-            f"declare {vector} {write.fused}({vector}, {vector}, {vector})",
+            loop.write.declarations,
             f"define void @step(i64 %count, {pointers}) {{",
             "entry:",
-            *write.lines,
+            *loop.write.lines,
             "%next = add nsw i64 %i, 1",
-            f"%more = icmp slt i64 %next, {stop}",
+            f"%more = icmp slt i64 %next, {loop.stop}",
             "br i1 %more, label %loop, label %ran",
             "ran:",
             "%following = add nsw i64 %r, 1",
@@ -186,41 +192,7 @@ def source(pattern: Pattern) -> str:
     )
 
 
-@functools.cache
-def host() -> tuple[str, str]:
-    """This CPU's name and features, as LLVM spells them."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        return "generic", ""
-
-
-def native_lanes() -> int:
-    """Vectors a panel: as many as keep one site's sums in registers."""
-    return 16 if "+avx512f" in host()[1] else 8
-
-
-_compiling = threading.Lock()
-
-
-def native(assembly: str, pointers: int, cpu: tuple[str, str] | None = None) -> Callable[..., None]:
-    """Compile `step`, which takes a count and some pointers, to a function that frees the GIL."""
-    own = host()
-    name, features = cpu or own
-    with _compiling:
-        target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(assembly), machine)
-        engine.finalize_object()
-    signature = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * pointers)
-    function: Any = signature(engine.get_function_address("step"))
-    function.engine = engine  # it owns the machine code
-    return function
-
-
 @functools.lru_cache(maxsize=256)
-def compiled(pattern: Pattern, cpu: tuple[str, str] | None = None) -> Callable[..., None]:
+def compiled(pattern: Pattern, cpu: Cpu | None = None) -> Callable[..., None]:
     """The loop for this machine, or for `cpu`."""
-    return native(source(pattern), ARGUMENTS - 1, cpu)
+    return native(source(pattern), len(_POINTERS), cpu)

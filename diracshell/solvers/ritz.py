@@ -10,13 +10,15 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
+from ..runtime.threads import parallel
 from .operator import Operator
-from .threads import parallel
 
 Outcome = TypeVar("Outcome")
-_CHUNK_ROWS = 2048
+_CHUNK_ROWS = 2048  # so that a chunk of [V, K V] stays in the cache
 _TASKS = 8  # fixed, so that the sums, and the results, do not depend on the number of threads
 _FAINT = 0.02  # of the strongest odd image, each measured against its even one
+_TINY = 1e-300  # the squared length of a column of zeros
+_DEPENDENT = 1e-13  # of the Gram matrix's largest eigenvalue: a direction under this is rounding
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,15 @@ class Subspace:
     """The span of some panels. If `paired`, they are a block's even images, then its odd ones."""
 
     def __init__(self, operator: Operator, panels: list[Array], *, paired: bool = False) -> None:
-        self.operator, self.panels, self.paired = operator, panels, paired
+        self.operator = operator
+        self.panels = panels
+        self.paired = paired
         self.width = len(panels) * operator.lanes
         self._export = operator.exporter(panels)
 
     def _chunks(self, task: Callable[[list[tuple[int, int]]], Outcome]) -> list[Outcome]:
-        sites, size = self.operator.sites, max(1, _CHUNK_ROWS // self.operator.rows)
+        sites = self.operator.sites
+        size = max(1, _CHUNK_ROWS // self.operator.rows)
         spans = [(start, min(start + size, sites)) for start in range(0, sites, size)]
         return parallel(task, [spans[k::_TASKS] for k in range(min(_TASKS, len(spans)))])
 
@@ -75,7 +80,7 @@ class Subspace:
         The odd image of a state near zero stays short. It is a faint copy of the even one, and at
         full length it would pass its far larger error on to the state.
         """
-        squares = np.maximum(squares, 1e-300)
+        squares = np.maximum(squares, _TINY)
         if self.paired:
             even, odd = np.split(squares, 2)
             least = _FAINT**2 * (odd / even).max() * even
@@ -89,24 +94,32 @@ class Subspace:
         It mixes ±E, so H itself is then diagonalised, apart in that part and in the rest.
         """
         with np.errstate(invalid="ignore", over="ignore"):
-            gram, width, real = self._gram(), self.width, self.operator.real
+            gram = self._gram()
+            width = self.width
+            real = self.operator.real
         if not np.isfinite(gram).all():
             return None
+
+        # An orthonormal basis of the span, in which H² is diagonal.
         scale = self._scales(gram.diagonal()[:width].real)
         weights, axes = np.linalg.eigh(gram[:width, :width] * scale * scale[:, None])
-        kept = int((weights > 1e-13 * weights[-1]).sum())
+        kept = int((weights > _DEPENDENT * weights[-1]).sum())
         if real:  # its states come in pairs; any other form would lose a sound direction
             kept -= kept % 2
         basis = scale[:, None] * axes[:, -kept:] / np.sqrt(weights[-kept:])
         squares, turn = np.linalg.eigh(basis.conj().T @ gram[width:, width:] @ basis)
         basis = basis @ turn
         projected = basis.conj().T @ gram[:width, width:] @ basis * (1j if real else 1)
+
+        # The converged part ends at the widest gap in E² among the first half of the spares.
         cuts = np.arange(wanted + wanted % 2, (wanted + kept) // 2 + 1, 2 if real else 1)
         cuts = cuts[cuts < kept]
         cut = int(cuts[np.argmax(squares[cuts] - squares[cuts - 1])]) if len(cuts) else kept
-        energies, vectors = np.zeros(kept), np.zeros((kept, kept), complex)
+        energies = np.zeros(kept)
+        vectors = np.zeros((kept, kept), complex)
         for part in (slice(0, cut), slice(cut, kept)):
             energies[part], vectors[part, part] = _diagonalise(projected[part, part], real=real)
+
         mean_squares = squares @ np.abs(vectors) ** 2
         rank = np.repeat(mean_squares[::2], 2) if real else mean_squares
         order = np.argsort(rank, kind="stable")
@@ -117,7 +130,8 @@ class Subspace:
 
     def combined(self, coefficients: Array) -> list[Array]:
         """New panels of the combinations (columns, a whole number of panels) of these."""
-        operator, dtype = self.operator, self.panels[0].dtype
+        operator = self.operator
+        dtype = self.panels[0].dtype
         lanes = operator.lanes
         panels = [operator.panel(dtype) for _ in range(coefficients.shape[1] // lanes)]
 
@@ -141,7 +155,8 @@ class Subspace:
 
     def vectors(self, ritz: Ritz, count: int) -> Array:
         """The first Ritz vectors. The real form leaves out the conjugate ones."""
-        coefficients, orbitals = ritz.coefficients[:, self._distinct(count)], self.operator.orbitals
+        coefficients = ritz.coefficients[:, self._distinct(count)]
+        orbitals = self.operator.orbitals
         vectors = np.empty((self.operator.sites * orbitals, coefficients.shape[1]), complex)
 
         def task(spans: list[tuple[int, int]]) -> None:
@@ -155,9 +170,9 @@ class Subspace:
     def residuals(self, ritz: Ritz, count: int) -> Array:
         """|H v - E v| of the first Ritz pairs, worked out in full so that no digits are lost."""
         states = self._distinct(count)
-        factors = ritz.energies[states] * (
-            -1j if self.operator.real else 1
-        )  # K v = -i E v, if real
+        factors = ritz.energies[states]
+        if self.operator.real:
+            factors = -1j * factors  # K v = -i E v
         mixer = np.vstack([-factors * ritz.coefficients[:, states], ritz.coefficients[:, states]])
 
         def task(spans: list[tuple[int, int]]) -> Array:

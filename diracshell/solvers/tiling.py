@@ -15,38 +15,78 @@ from voxelize.base.arrays import Array
 DEPTH = 16  # the most steps a sweep
 _WIDTH = 16  # columns a tile, along y
 
+# Deeper sweeps spare memory traffic, but widen the wedges, on which fewer threads can work. These
+# are the depths, each with the least thickness of a slab, in reaches, at which it pays.
+_DEPTHS = {DEPTH: 80, 8: 20, 4: 10, 2: 0}
 
-def depth(cells: Array, reach: int, slabs: int) -> int:
-    """Steps a sweep. Deeper sweeps spare memory traffic, but widen the wedges between slabs."""
-    thickness = (cells[-1, 0] - cells[0, 0]) / (slabs * max(reach, 1))
-    if slabs == 1 or thickness >= 5 * DEPTH:
-        return DEPTH
-    return next((steps for steps in (8, 4) if thickness >= 2.5 * steps), 2)
+Stage = list[Array]  # tasks that may run at once, each rows of (start, stop, step)
 
 
-def sweep(cells: Array, reach: int, depth: int, slabs: int) -> list[list[Array]]:
-    """Stages, each a list of tasks that may run at once, each rows of (start, stop, step)."""
-    starts = np.flatnonzero(np.r_[True, (np.diff(cells[:, :2], axis=0) != 0).any(axis=1)])
-    stops, (x, y) = np.r_[starts[1:], len(cells)], cells[starts, :2].T.astype(np.int64)
+class Sweeps:
+    """The sweeps over the sites at `cells`, for links of up to `reach` steps."""
+
+    def __init__(self, cells: Array, reach: int) -> None:
+        self._cells = cells
+        self._reach = reach
+        self._known: dict[tuple[int, int], list[Stage]] = {}
+
+    def depth(self, slabs: int) -> int:
+        """Steps a sweep, if so many threads share the panel."""
+        if slabs == 1:
+            return DEPTH
+        thickness = (self._cells[-1, 0] - self._cells[0, 0]) / (slabs * max(self._reach, 1))
+        return next(depth for depth, least in _DEPTHS.items() if thickness >= least)
+
+    def stages(self, steps: int, slabs: int) -> list[Stage]:
+        """The stages of the first `steps` steps of a sweep."""
+        if (steps, slabs) not in self._known:
+            depth = self.depth(slabs)
+            if steps == depth:
+                stages = _sweep(self._cells, self._reach, depth, slabs)
+            else:
+                whole = self.stages(depth, slabs)
+                stages = [[runs[runs[:, 2] < steps] for runs in stage] for stage in whole]
+            self._known[steps, slabs] = [[runs for runs in stage if len(runs)] for stage in stages]
+        return self._known[steps, slabs]
+
+
+def _changes(rows: Array) -> Array:
+    """The index of each row that differs from the one before."""
+    return np.flatnonzero(np.r_[True, (np.diff(rows, axis=0) != 0).any(axis=1)])
+
+
+def _sweep(cells: Array, reach: int, depth: int, slabs: int) -> list[Stage]:
+    """The slabs, and then the wedges. Tasks are numbered in that order."""
+    starts = _changes(cells[:, :2])  # of each column of sites along z
+    stops = np.r_[starts[1:], len(cells)]
+    x, y = cells[starts, :2].T.astype(np.int64)
     cuts = np.unique(cells[len(cells) * np.arange(1, slabs) // slabs, 0])
     slab = np.searchsorted(cuts, x, side="right")
+
+    # Wedges that come within reach of one another are one task.
+    joins_the_last = np.r_[False, np.diff(cuts) < 2 * (depth + 1) * reach]
+    wedges = slabs + np.cumsum(~joins_the_last)
+
     rows = []
     for step in range(depth):
         lean = step * reach
         task = slab.copy()
-        # Wedges that overlap are one task; it is named by the first cut in it.
-        merged = np.cumsum(np.r_[0, np.diff(cuts) < 2 * depth * reach + 2 * reach] == 0)
-        for cut, name in zip(cuts, merged, strict=False):
-            task[np.abs(x - cut + 0.5) < lean] = slabs + name
+        for cut, wedge in zip(cuts, wedges, strict=False):
+            task[np.abs(x - cut + 0.5) < lean] = wedge
         keys = np.column_stack([task, (y + lean) // _WIDTH, x + lean])
-        first = np.flatnonzero(np.r_[True, (np.diff(keys, axis=0) != 0).any(axis=1)])
+        first = _changes(keys)
         last = np.r_[first[1:], len(x)] - 1
-        rows.append(np.column_stack([keys[first], starts[first], stops[last], 0 * first + step]))
+        steps = np.full(len(first), step)
+        rows.append(np.column_stack([keys[first], starts[first], stops[last], steps]))
+
     table = np.concatenate(rows)
-    table = table[np.lexsort((table[:, 5], table[:, 2], table[:, 1], table[:, 0]))]
-    stages = [table[table[:, 0] < slabs], table[table[:, 0] >= slabs]]
+    task, tile, front, _, _, steps = table.T
+    order = np.lexsort((steps, front, tile, task))
+    task = task[order]
+    runs = table[order, 3:]
+    stages = [np.unique(task[task < slabs]), np.unique(task[task >= slabs])]
     return [
-        [np.ascontiguousarray(stage[stage[:, 0] == task, 3:]) for task in np.unique(stage[:, 0])]
+        [np.ascontiguousarray(runs[task == number]) for number in stage]
         for stage in stages
         if len(stage)
     ]

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 
 from voxelize import InputError
 
-from ..results.result import Result
-from ..solvers.threads import thread_count
+from ..output.result import Result
+from ..runtime.threads import thread_count
 from .point import Job, compute, failure
 
 Outcomes = Iterator[tuple[int, Result | str]]

@@ -10,7 +10,7 @@ from typing import Any
 from voxelize import InputError, load
 from voxelize.readers.text import decode
 
-from ..host import as_list
+from ..registry.registry import as_list
 from .plan import check_keys
 
 _KEYS = ("meshes", "observables", "model", "terms", "parameters", "seeds", "plugins", "output")

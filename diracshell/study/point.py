@@ -10,12 +10,14 @@ from typing import Any
 
 from voxelize import InputError, Shell
 
-from .. import progress
-from ..checks import silenced
-from ..host import Entry
-from ..model import Model
-from ..results.result import Result
-from ..states import Eigenstates
+from ..model.model import Model, system_of
+from ..output.result import Result
+from ..registry.defaults import DEFAULT_LEVELS
+from ..registry.entry import Entry
+from ..runtime import progress
+from ..runtime.errors import bug_report, is_bug
+from ..runtime.notices import silenced
+from ..states.eigenstates import Eigenstates
 from .merge import side_by_side
 
 _held: dict[str, Shell] = {}  # the shell of this worker's last point
@@ -61,20 +63,21 @@ def compute(job: Job) -> Result | str:
         with silenced(), progress.listening(None):
             return _observe(shell, *pickle.loads(job.recipe))
     except Exception as error:  # one failed point must not stop the rest
-        return failure(error)
+        return bug_report(error) if is_bug(error) else failure(error)
 
 
 def _observe(
     shell: Shell, settings: dict[str, Any], observables: list[dict[str, Any]], axes: list[str]
 ) -> Result:
-    model, results = Model(shell, **settings), []
+    model = Model(shell, **settings)
+    results = []
     solved: dict[int, Eigenstates] = {}
     for observable in observables:
         options = dict(observable)
         name = options.pop("name")
-        entry = model._registry.find("observables", name)
+        entry = system_of(model).recipe.registry.find("observables", name)
         if entry.takes("states"):
-            levels = options.get("levels", 20)
+            levels = options.get("levels", DEFAULT_LEVELS)
             if levels not in solved:
                 solved[levels] = model.eigenstates(levels, positive=True)
             options["states"] = solved[levels]

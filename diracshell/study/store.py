@@ -8,7 +8,7 @@ from pathlib import Path
 from voxelize import InputError
 from voxelize.base.atomic import check_writable, replacing
 
-from ..results.result import Result
+from ..output.result import Result
 
 
 class Store:

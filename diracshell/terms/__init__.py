@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from ..hookspecs import Functions, hookimpl
+from collections.abc import Callable
+from typing import Any
+
+import diracshell as ds
+
 from . import disorder, local, orbital
 
 
-@hookimpl
-def diracshell_terms() -> Functions:
+@ds.hookimpl
+def diracshell_terms() -> dict[str, Callable[..., Any]]:
     return {
         "chemical_potential": local.chemical_potential,
         "disorder": disorder.disorder,

@@ -1,4 +1,7 @@
-"""Terms that act on each site alone: potentials, exchange, mass and pairing."""
+"""Terms that act on each site alone: potentials, exchange, mass and pairing.
+
+Each value is a constant, a formula or a function of position, and is taken on the surface.
+"""
 
 from __future__ import annotations
 
@@ -6,48 +9,63 @@ from typing import Any
 
 import numpy as np
 
-from gapping import Coupling, Pairing, pauli, spin
-from voxelize.base.arrays import Array, dot, frame
-from voxelize.base.errors import positive, whole
+import diracshell as ds
+from diracshell import toolkit
 
-from ..functions import direction, point
 from .placement import line_misses
-from .term import Lattice
 
 
-def potential(lattice: Lattice, value: Any, region: Any = None) -> Coupling:
-    """A scalar potential V, or on a region a gate."""
-    return Coupling(pauli("00"), lattice.evaluate(value) * lattice.share(region))
+def potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
+    """A scalar potential V, or on a region a gate.
 
+    Args:
+        value: V, an energy: a constant, a formula or a function of position.
+        region: where it acts. By default, everywhere.
 
-def chemical_potential(lattice: Lattice, value: Any, region: Any = None) -> Coupling:
-    """The chemical potential μ: a potential of -μ."""
-    return Coupling(pauli("00"), -lattice.evaluate(value) * lattice.share(region))
+    Example:
+        A uniform potential lifts the two lowest levels of a sphere, ±ħv/R, alike.
 
-
-def surface_spin(vectors: Array, normals: Array) -> Array:
-    """v·S, (n, 4, 4), for the spin S of the surface Hamiltonian v (S × p)·n.
-
-    S is σ along the normal and σ τz along the surface: plain σ has no part there that acts
-    within the surface states.
+        >>> lifted = ds.Model("meshes/sphere.stl", 1.5, terms=[ds.term("potential", value=0.02)])
+        >>> round(float(lifted.eigenstates(4).energies.mean()), 3)
+        0.02
     """
-    across = dot(vectors, normals)[:, None] * normals
-    return spin(across) + spin(vectors - across) @ pauli("0z")
+    return ds.Coupling(ds.pauli("00"), lattice.evaluate(value) * lattice.share(region))
 
 
-def zeeman(lattice: Lattice, field: Any, region: Any = None) -> Coupling:
-    """An exchange or Zeeman field b·S, with the vector b given as an energy."""
+def chemical_potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
+    """The chemical potential μ: a potential of -μ.
+
+    Args:
+        value: μ, an energy: a constant, a formula or a function of position.
+        region: where it acts. By default, everywhere.
+    """
+    return ds.Coupling(ds.pauli("00"), -lattice.evaluate(value) * lattice.share(region))
+
+
+@toolkit.sample_options(field=(0.01, 0.02, 0.03))
+def zeeman(lattice: toolkit.Lattice, field: Any, region: Any = None) -> ds.Coupling:
+    """An exchange or Zeeman field b·S, with the vector b given as an energy.
+
+    Args:
+        field: b: three constants or formulas, or a function of position.
+        region: where it acts. By default, everywhere.
+    """
     values = lattice.evaluate(field, vector=True) * lattice.share(region)[:, None]
-    return Coupling(surface_spin(values, lattice.shell.normals))
+    return ds.Coupling(toolkit.surface_spin(values, lattice.shell.normals))
 
 
-def mass(lattice: Lattice, value: Any, region: Any = None) -> Coupling:
-    """A Dirac mass m n·S, which opens a gap of 2m."""
-    return Coupling(-pauli("0y"), lattice.evaluate(value) * lattice.share(region))
+def mass(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
+    """A Dirac mass m n·S, which opens a gap of 2m.
+
+    Args:
+        value: m, an energy: a constant, a formula or a function of position.
+        region: where it acts. By default, everywhere.
+    """
+    return ds.Coupling(-ds.pauli("0y"), lattice.evaluate(value) * lattice.share(region))
 
 
 def pairing(
-    lattice: Lattice,
+    lattice: toolkit.Lattice,
     value: Any,
     region: Any = None,
     phase: Any = 0.0,
@@ -55,18 +73,28 @@ def pairing(
     centre: Any = (0, 0, 0),
     axis: Any = (0, 0, 1),
     scale: float = 1.0,
-) -> Pairing:
+) -> ds.Pairing:
     """s-wave pairing Δ exp(i phase), with `winding` vortices on a line through `centre`.
 
-    A hard wall needs the paper's stiff values: Δ = 100 ħv/spacing with scale = 10.
+    Args:
+        value: Δ, an energy: a constant, a formula or a function of position.
+        region: where it acts. By default, everywhere.
+        phase: in radians, in the same forms as `value`.
+        winding: the turns that the phase makes around the line, of either sign.
+        centre: a point of the line, in the mesh's unit.
+        axis: its direction.
+        scale: the factor on the links of the paired sites. A hard wall needs the paper's stiff
+            values: Δ = 100 ħv/spacing with scale = 10.
     """
-    first, second, along = frame(direction("axis", axis))
-    middle = point("centre", centre)
-    offsets = lattice.shell.feet - middle
-    turns = whole("winding's size", abs(winding), 0) * np.sign(winding)
-    if turns:
+    first, second, along = toolkit.frame(toolkit.direction("axis", axis))
+    middle = toolkit.point("centre", centre)
+    toolkit.finite("winding", winding)
+    if toolkit.whole("winding's size", abs(winding), least=0):
         lattice.warnings.extend(line_misses("vortex line", lattice.shell.surface, middle, along))
-    angle = lattice.evaluate(phase) + turns * np.arctan2(offsets @ second, offsets @ first)
+    offsets = lattice.shell.feet - middle
+    angle = lattice.evaluate(phase) + winding * np.arctan2(offsets @ second, offsets @ first)
+
     # A small share of a hard wall is still a hard wall, so there a site is whole or absent.
-    covered = lattice.share(region) if positive("scale", scale) == 1 else lattice.cover(region)
-    return Pairing(lattice.evaluate(value) * covered, angle, scale)
+    stiff = toolkit.positive("scale", scale) != 1
+    covered = lattice.cover(region) if stiff else lattice.share(region)
+    return ds.Pairing(lattice.evaluate(value) * covered, angle, scale)

@@ -6,70 +6,118 @@ from typing import Any
 
 import numpy as np
 
-from gapping import Peierls
-from voxelize.base.arrays import Array, dot, frame, length, unit
-from voxelize.base.errors import InputError, finite
+import diracshell as ds
+from diracshell import toolkit
 
-from ..functions import direction, evaluate, point
 from .placement import line_misses, monopole_misses
-from .term import Lattice
 
-# A direction that no lattice link is likely to cross exactly.
-_SKEW = unit(np.array([0.2718281828, 0.3141592654, 0.9092974268]))
+# A singular line or point is moved by a hair along a direction that no lattice link follows, so
+# that no link passes exactly through it.
+_SKEW = toolkit.direction("skew", [0.2718281828, 0.3141592654, 0.9092974268])
+_HAIR = 1e-7  # lattice steps
+
+_MONOPOLE_CLEARANCE = 3  # lattice steps: any nearer, a plaquette takes a large part of a quantum
+_GAUSS_POINTS = 5  # along each path, which is exact for a polynomial of degree 9
 
 
-def magnetic_field(lattice: Lattice, field: Any) -> Peierls:
-    """A uniform magnetic field, given as a vector."""
-    strength = point("field", field) / lattice.units.field
-    middle = lattice.shell.grid.origin
-    return Peierls(lambda start, end: np.cross(start - middle, end - middle) @ strength / 2)
+@toolkit.sample_options(field=(0.001, 0.002, 0.004))
+def magnetic_field(lattice: toolkit.Lattice, field: Any) -> ds.Peierls:
+    """A uniform magnetic field, given as a vector.
+
+    Args:
+        field: three numbers, in ħ/eL², or in tesla with physical units.
+
+    Example:
+        A field splits the lowest pair of a sphere, to first order by ± B R/3.
+
+        >>> field = ds.term("magnetic_field", field=(0, 0, 0.002))
+        >>> model = ds.Model("meshes/sphere.stl", spacing=1.5, terms=[field])
+        >>> low, high = model.eigenstates(2, positive=True).energies
+        >>> round(float(high - low) / (0.002 * 11 / 3), 1)
+        2.0
+    """
+    strength = toolkit.point("field", field) / lattice.units.field
+    middle = lattice.shell.grid.origin  # of the gauge, so that the phases stay small
+
+    def phase(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        return np.cross(start - middle, end - middle) @ strength / 2
+
+    return ds.Peierls(phase)
 
 
 def flux_line(
-    lattice: Lattice, flux: float, centre: Any = (0, 0, 0), axis: Any = (0, 0, 1)
-) -> Peierls:
-    """A thin solenoid through `centre` along `axis`, which carries `flux` quanta."""
-    along, middle = direction("axis", axis), point("centre", centre)
-    if flux := finite("flux", flux):
+    lattice: toolkit.Lattice, flux: float, centre: Any = (0, 0, 0), axis: Any = (0, 0, 1)
+) -> ds.Peierls:
+    """A thin solenoid through `centre` along `axis`, which carries `flux` quanta.
+
+    Args:
+        flux: in quanta h/e.
+        centre: a point of the line, in the mesh's unit.
+        axis: its direction.
+    """
+    along = toolkit.direction("axis", axis)
+    middle = toolkit.point("centre", centre)
+    flux = toolkit.finite("flux", flux)
+    if flux:
         lattice.warnings.extend(line_misses("flux line", lattice.shell.surface, middle, along))
-    plane = frame(along)[:2]
-    middle = middle + 1e-7 * lattice.shell.spacing * _SKEW
+    across = toolkit.frame(along)[:2]
+    middle = middle + _HAIR * lattice.shell.spacing * _SKEW
 
-    def phase(start: Array, end: Array) -> Array:
-        before, after = ((points - middle) @ plane.T @ [1, 1j] for points in (start, end))
-        return np.asarray(flux * np.angle(after * before.conj()))
+    def phase(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The flux times the angle that the path sweeps around the line."""
+        before = (start - middle) @ across.T @ [1, 1j]
+        after = (end - middle) @ across.T @ [1, 1j]
+        return flux * np.angle(after * before.conj())
 
-    return Peierls(phase)
+    return ds.Peierls(phase)
 
 
-def monopole(lattice: Lattice, charge: int, centre: Any = (0, 0, 0)) -> Peierls:
-    """A magnetic monopole that sends out `charge` flux quanta."""
-    if not finite("charge", charge).is_integer():
-        raise InputError(f"A monopole's charge must be a whole number, not {charge}.")
-    middle = point("centre", centre) + 1e-7 * lattice.shell.spacing * _SKEW[::-1]
-    if length(lattice.shell.feet - middle).min() < 3 * lattice.shell.spacing:
+@toolkit.sample_options(charge=1)
+def monopole(lattice: toolkit.Lattice, charge: int, centre: Any = (0, 0, 0)) -> ds.Peierls:
+    """A magnetic monopole that sends out `charge` flux quanta.
+
+    Args:
+        charge: a whole number, of either sign.
+        centre: its place, in the mesh's unit.
+    """
+    if not toolkit.finite("charge", charge).is_integer():
+        raise ds.InputError(f"A monopole's charge must be a whole number, not {charge}.")
+    shell = lattice.shell
+    place = toolkit.point("centre", centre)
+    middle = place + _HAIR * shell.spacing * _SKEW[::-1]
+    if np.linalg.norm(shell.feet - middle, axis=1).min() < _MONOPOLE_CLEARANCE * shell.spacing:
         lattice.warnings.append(
-            "The monopole is within 3 lattice steps of the surface. Move it away."
+            f"The monopole is within {_MONOPOLE_CLEARANCE} lattice steps of the surface. Move it "
+            "away."
         )
     if charge:
-        lattice.warnings.extend(monopole_misses(lattice.shell.surface, point("centre", centre)))
+        lattice.warnings.extend(monopole_misses(shell.surface, place))
 
-    def phase(start: Array, end: Array) -> Array:
-        """Half the charge times the solid angle between the link and a fixed direction."""
-        a, b = unit(start - middle), unit(end - middle)
-        return np.asarray(
-            charge * np.arctan2(np.cross(a, b) @ _SKEW, 1 + dot(a, b) + (a + b) @ _SKEW)
-        )
+    def towards(points: np.ndarray) -> np.ndarray:
+        return (points - middle) / np.linalg.norm(points - middle, axis=1, keepdims=True)
 
-    return Peierls(phase)
+    def phase(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Half the charge times the solid angle between the path and a fixed direction."""
+        a = towards(start)
+        b = towards(end)
+        return charge * np.arctan2(np.cross(a, b) @ _SKEW, 1 + np.vecdot(a, b) + (a + b) @ _SKEW)
+
+    return ds.Peierls(phase)
 
 
-def vector_potential(lattice: Lattice, value: Any) -> Peierls:
-    """Any vector potential A(r), in the unit of field times the mesh's unit."""
-    nodes, weights = np.polynomial.legendre.leggauss(5)
+@toolkit.sample_options(value=("-0.002 * y", "0.002 * x", 0))
+def vector_potential(lattice: toolkit.Lattice, value: Any) -> ds.Peierls:
+    """Any vector potential A(r), in the unit of field times the mesh's unit.
 
-    def phase(start: Array, end: Array) -> Array:
-        along = [evaluate(value, start + (1 + t) / 2 * (end - start), vector=True) for t in nodes]
-        return dot(np.tensordot(weights / 2, along, 1), end - start) / lattice.units.field
+    Args:
+        value: A: three constants or formulas, or a function of position.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
 
-    return Peierls(phase)
+    def phase(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        path = end - start
+        along = [lattice.evaluate(value, vector=True, at=start + (1 + t) / 2 * path) for t in nodes]
+        mean = np.tensordot(weights / 2, along, 1)
+        return (mean * path).sum(axis=1) / lattice.units.field
+
+    return ds.Peierls(phase)

@@ -4,29 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
+from diracshell import toolkit
 from voxelize import Surface
-from voxelize.base.arrays import Array, frame, unit
-from voxelize.surface import nearest_of
 
 _RAYS = 64
 _SEEN = 0.05  # of a monopole's flux: a sheet that gets less is missed
 _CLOSED = 1e-9  # radians: a narrower gap between two faces is rounding
+_CENTRED = 1e-6  # of the mesh's size: a middle nearer to zero is printed as zero
 
 
-def _point(values: Array) -> str:
-    return f"({', '.join(f'{x:.6g}' for x in values)})"
+def _printed(point: np.ndarray) -> str:
+    return f"({', '.join(f'{x:.6g}' for x in point)})"
 
 
 def _advice(surface: Surface) -> str:
-    low, high = surface.vertices.min(axis=0), surface.vertices.max(axis=0)
-    middle = np.where(np.abs(low + high) > 1e-6 * (high - low), (low + high) / 2, 0.0)
-    return f"Give it a `centre`; the middle of the mesh is {_point(middle)}."
+    low = surface.vertices.min(axis=0)
+    high = surface.vertices.max(axis=0)
+    middle = np.where(np.abs(low + high) > _CENTRED * (high - low), (low + high) / 2, 0.0)
+    return f"Give it a `centre`; the middle of the mesh is {_printed(middle)}."
 
 
-def line_misses(what: str, surface: Surface, centre: Array, axis: Array) -> list[str]:
+def line_misses(what: str, surface: Surface, centre: np.ndarray, axis: np.ndarray) -> list[str]:
     """A warning unless the surface goes all round the line, which then pierces or threads it."""
-    around = (surface.vertices - centre) @ frame(axis)[:2].T @ [1, 1j]
-    tails, heads = around[surface.faces].ravel(), np.roll(around[surface.faces], 1, axis=1).ravel()
+    around = (surface.vertices - centre) @ toolkit.frame(axis)[:2].T @ [1, 1j]
+    tails = around[surface.faces].ravel()
+    heads = np.roll(around[surface.faces], 1, axis=1).ravel()
+
     # Seen from the line, each edge hides an arc. Two turns of them hold any gap in one piece.
     sweeps = np.angle(heads * tails.conj())
     starts = (np.angle(tails) + np.minimum(sweeps, 0)) % (2 * np.pi)
@@ -36,20 +39,22 @@ def line_misses(what: str, surface: Surface, centre: Array, axis: Array) -> list
     if (starts[len(order) :] <= reached[len(order) - 1 : -1] + _CLOSED).all():
         return []
     return [
-        f"The {what} through {_point(centre)} along {_point(axis)} misses the mesh: it neither "
+        f"The {what} through {_printed(centre)} along {_printed(axis)} misses the mesh: it neither "
         f"pierces it nor passes through a hole. {_advice(surface)}"
     ]
 
 
-def monopole_misses(surface: Surface, centre: Array) -> list[str]:
+def monopole_misses(surface: Surface, centre: np.ndarray) -> list[str]:
     """A warning unless a closed surface encloses the monopole, or a sheet gets some of its flux."""
-    directions = unit(np.random.default_rng(0).normal(size=(_RAYS, 3)))
-    hit = np.isfinite(nearest_of(surface).ray(np.tile(centre, (_RAYS, 1)), directions))
+    directions = np.random.default_rng(0).normal(size=(_RAYS, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    hit = np.isfinite(toolkit.ray_lengths(surface, centre, directions))
+
     # A cavity lies outside the solid, yet no ray leaves it.
     if hit.mean() > _SEEN and (hit.all() or not surface.closed or surface.distance(centre)[0] < 0):
         return []
     fault = "it lies outside, so no net flux" if surface.closed else "hardly any of its flux"
     return [
-        f"The monopole at {_point(centre)} misses the mesh: {fault} goes through the surface. "
+        f"The monopole at {_printed(centre)} misses the mesh: {fault} goes through the surface. "
         f"{_advice(surface)}"
     ]

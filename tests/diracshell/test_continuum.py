@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from shapes import POLYHEDRA, SAMPLES, ball, blob, block, joined, moved, ring, rotation
 
 import diracshell as ds
-from diracshell import crosscheck
+from diracshell.cli import crosscheck
 from diracshell.exact import elements
 from diracshell.exact.elements import Problem
 

@@ -4,13 +4,15 @@ import trimesh
 from cases import LEVELS, case
 from hypothesis import given
 from hypothesis import strategies as st
+from marks import expects
 from shapes import POLYHEDRA, SAMPLES, SCANS, TURNS, ball, folded_disk, moved, ring
 
 import diracshell as ds
-from diracshell import convergence
-from diracshell.errorbars import stray_velocity
-from diracshell.extrapolation import RATIO, extrapolate
-from diracshell.search import Request
+from diracshell.accuracy.errorbars import stray_velocity
+from diracshell.accuracy.extrapolation import RATIO, extrapolate
+from diracshell.model import convergence
+from diracshell.model.model import system_of
+from diracshell.states.search import Request
 
 
 @given(st.floats(0.9, 2.6), st.integers(0, 999))
@@ -42,7 +44,9 @@ def test_tolerance_on_the_command_line(cli):
         "--spacing=1.4",
         "--json",
     ).json
-    errors, exact = np.array(data["errors"]), ds.exact.sphere(6, 11)
+    # The bars are for the mesh as given, whose facets put it 0.06% above a smooth sphere.
+    errors = np.array(data["errors"])
+    exact = ds.exact.continuum(SAMPLES / "sphere.stl", 6)
     assert (np.abs(data["energies"] - exact) <= errors).all()
     assert (errors <= 0.01 * exact).all()
 
@@ -72,7 +76,7 @@ def test_stray_velocity_is_that_of_the_faces():
     flat = folded_disk(12, 0)
     tilted = flat.copy().apply_transform(trimesh.geometry.align_vectors([0, 0, 1], [1, -1, 1]))
     models = [ds.Model(mesh, 1.0, open="edge", scheme="paper") for mesh in (flat, tilted)]
-    strays = [stray_velocity(model.shell, model._scheme) for model in models]
+    strays = [stray_velocity(model.shell, system_of(model).recipe.scheme) for model in models]
     levels = [model.eigenstates(1, positive=True).energies[0] for model in models]
     assert 1 - levels[1] / levels[0] == pytest.approx(strays[1] - strays[0], abs=0.015)
 
@@ -88,11 +92,13 @@ def test_bars_know_the_stray_of_each_scheme_and_wall(options):
         assert (np.abs(result["energies"] - true) <= result["errors"]).all()
 
 
+@pytest.mark.slow
 def test_finer_lattice_starts_from_the_coarser():
-    coarse, fine = (ds.Model(ball(11), spacing) for spacing in (1, 1 / RATIO))
+    coarse, fine = (system_of(ds.Model(ball(11), spacing)) for spacing in (1, 1 / RATIO))
     request = Request(12, positive=True)
-    start = convergence._moved(coarse._solve(request, keep_block=True)[1].block, coarse, fine)
-    (warm, spared), (cold, spent) = fine._solve(request, start), fine._solve(request)
+    _, solution = coarse.solve(request, keep_block=True)
+    warm, spared = fine.solve(request, convergence.moved(solution.block, coarse.shell, fine.shell))
+    cold, spent = fine.solve(request)
     np.testing.assert_allclose(warm.energies, cold.energies, atol=1e-8)
     assert spared.products < spent.products
 
@@ -156,6 +162,7 @@ def test_bars_cover_the_cube_however_it_is_turned(turn):
         *(pytest.param(*c, marks=pytest.mark.slow) for c in [(None, 2), (2, None), (3, 0.25)]),
     ],
 )
+@expects("coarse start")
 def test_tilted_disk_truly_meets_its_tolerance(turn, spacing):
     result = ds.converge(moved(folded_disk(10, 0), turn), 2, 0.005, spacing=spacing, open="edge")
     true = ds.exact.disk(2) / 10

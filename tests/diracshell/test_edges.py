@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import trimesh
+from marks import expects
 from shapes import (
     L_SHAPE,
     POLYHEDRA,
@@ -107,6 +108,7 @@ def test_thresholds_of_a_pentagonal_wire(fillet, options):
     assert threshold_errors(outline, None, 1.0, 2, **options).max() < 0.005
 
 
+@expects("bends")
 def test_paper_scheme_is_left_uncorrected_and_says_so():
     cube = block((0, 0, 0), (14, 14, 14))
     paper = ds.Model(cube, 1.0, scheme="paper")
@@ -126,6 +128,7 @@ def test_paper_scheme_is_left_uncorrected_and_says_so():
         (block((0, 0, 0), (50, 50, 5.2)), "Opposite faces"),
     ],
 )
+@expects("bends", "thin parts")
 def test_what_the_correction_leaves_is_reported(mesh, words):
     assert any(words in message for message in ds.Model(mesh, 1.0).warnings)
 

@@ -3,6 +3,9 @@ import pytest
 import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import expects
+from scipy.sparse.linalg import eigsh
+from scripts import lcm_sphere
 from shapes import SAMPLES, SCANS, ball, blob, joined, moved, ring
 
 import diracshell as ds
@@ -12,6 +15,8 @@ from gapping.schemes import SCHEMES
 from voxelize import build_shell
 
 slow = pytest.mark.slow
+# E·R of the paper's recipe on its sphere.
+# `test_the_papers_levels_come_from_a_plain_script` derives them.
 PAPER = np.repeat([0.9425, 1.8829, 2.8097, 2.8393], [2, 4, 4, 2])
 
 
@@ -19,7 +24,9 @@ def levels(source, spacing, count, **options):
     return ds.Model(source, spacing, **options).eigenstates(count, positive=True).energies
 
 
-@pytest.mark.parametrize("gapping", ["axial", "lcm", "mdm"])
+@pytest.mark.parametrize(
+    "gapping", ["axial", *(pytest.param(g, marks=slow) for g in ("lcm", "mdm"))]
+)
 def test_paper_sphere(cli, gapping):
     ran = cli(
         "spectrum",
@@ -33,6 +40,13 @@ def test_paper_sphere(cli, gapping):
     np.testing.assert_allclose(11 * np.array(ran.json["energies"]), PAPER, rtol=0.003)
 
 
+@slow
+def test_the_papers_levels_come_from_a_plain_script():
+    """The paper's LCM on a sphere of radius 11, by Kwant and ARPACK."""
+    energies = eigsh(lcm_sphere(11).tocsc(), 28, sigma=0, return_eigenvectors=False)
+    np.testing.assert_allclose(11 * np.sort(energies[energies > 0])[:12], PAPER, rtol=0.002)
+
+
 @settings(max_examples=4)
 @given(st.integers(0, 999), st.sampled_from([2e-9, 1.0, 300.0]))
 def test_sphere_however_placed(seed, scale):
@@ -42,7 +56,8 @@ def test_sphere_however_placed(seed, scale):
 
 
 @pytest.mark.parametrize(
-    ("seed", "scale"), [(None, 1.0), (1, 1e-3), pytest.param(2, 50.0, marks=slow)]
+    ("seed", "scale"),
+    [pytest.param(None, 1.0, marks=slow), (1, 1e-3), pytest.param(2, 50.0, marks=slow)],
 )
 def test_torus_however_placed(seed, scale):
     mesh = ring(18, 8) if seed is None else moved(ring(18, 8), seed, scale)
@@ -63,12 +78,14 @@ def test_scanned_meshes(corpus, name):
     ("gapping", "seed"),
     [("axial", 1), ("axial", 2), pytest.param("lcm", 3, marks=slow)],
 )
+@expects("inner states", "leak")
 def test_tilted_open_disk(gapping, seed):
     found = levels(moved(systems.flat_disk(24), seed), 1.0, 6, open="edge", gapping=gapping)
     np.testing.assert_allclose(24 * found, ds.exact.disk(6), rtol=0.01)
 
 
-@pytest.mark.parametrize("gapping", ["lcm", pytest.param("mdm", marks=slow)])
+@pytest.mark.parametrize("gapping", ["lcm", "mdm"])
+@pytest.mark.slow
 def test_stiff_gappings_bind_no_state_in_the_default_scheme(medium, gapping):
     states = ds.Model(medium, gapping=gapping).eigenstates(6, positive=True)
     assert states.warnings == []
@@ -131,8 +148,10 @@ def test_paper_scheme_nears_a_biased_limit_at_first_order():
     assert np.log2(coarse / fine) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_calibrated_scheme_converges_at_second_order():
-    steps = np.diff([lowest_level(radius, "calibrated") for radius in (9, 9 * 2**0.5, 18)])
+    """From a radius of 10 on. A tighter bend is corrected, which takes it off that curve."""
+    steps = np.diff([lowest_level(radius, "calibrated") for radius in (11, 11 * 2**0.5, 22)])
     assert 2 * np.log2(steps[0] / steps[1]) == pytest.approx(2, abs=0.45)
 
 
@@ -145,6 +164,7 @@ def test_calibrated_scheme_converges_at_second_order():
         pytest.param("lcm", "calibrated", marks=slow),
     ],
 )
+@expects("leak")
 def test_leak_falls_at_least_exponentially(gapping, scheme):
     """A monopole's zero mode has no energy but the leaked mass."""
     surface, masses, estimates = systems.sphere(9), [], []
@@ -172,8 +192,9 @@ def test_baer_bound(seed):
 
 @pytest.mark.parametrize(
     ("mu", "error"),
-    [(0, 0.015), pytest.param(2, 0.015, marks=slow), pytest.param(7, 0.06, marks=slow)],
+    [(0, 0.015), (2, 0.015), (7, 0.06)],
 )
+@slow
 def test_andreev_disk(mu, error):
     states = systems.andreev_disk(systems.slab(24.5), 24.5, mu / 24.5).eigenstates(
         12, positive=True

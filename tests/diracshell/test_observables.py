@@ -1,10 +1,11 @@
 import kwant
 import numpy as np
 import pytest
+from marks import expects
 from shapes import SAMPLES, ball, block
 
 import diracshell as ds
-from diracshell.solvers.expansion import jackson
+from diracshell.observables.spectral import jackson
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +35,7 @@ def test_level_sums_do_not_depend_on_the_basis(sphere):
     np.testing.assert_allclose(first, second, atol=1e-3 * first.max())
 
 
+@expects("cut level")
 def test_cut_level_is_flagged(sphere):
     assert "inside a degenerate level" in sphere[0].observe("density", levels=4).warnings[0]
 
@@ -52,6 +54,7 @@ def test_gate_localises_a_state(medium):
     assert 0.15 < model.observe("participation", levels=1, by="state")["participation"][0] < 0.5
 
 
+@pytest.mark.slow
 def test_current_is_conserved_and_locked_to_the_spin(medium):
     model = ds.Model(medium, terms=[ds.term("magnetic_field", field=(0, 0, 0.004))])
     states = model.eigenstates(2, positive=True, residual=1e-10)
@@ -94,6 +97,7 @@ def test_dos_follows_weyl_law_on_genus_two():
 
 
 @pytest.mark.parametrize("terms", [[], [ds.term("potential", value="0.1 + 0.02 * z")]])
+@expects("window")
 def test_dos_agrees_with_dense_levels_and_with_kwant(terms):
     model = ds.Model(ball(3.6), 1.0, thickness=3, terms=terms)
     energies, count = np.linspace(-2, 2, 9), 60
@@ -120,6 +124,7 @@ def test_dos_agrees_with_dense_levels_and_with_kwant(terms):
     assert (np.abs(peer(energies).real - result["dos"]) < 5 * result["dos_error"]).all()
 
 
+@expects("window")
 def test_local_dos(small):
     model = ds.Model(small, terms=[ds.term("potential", value="0.02 * z")])
     result = model.observe("ldos", energy=0.2, resolution=0.05, vectors=64)

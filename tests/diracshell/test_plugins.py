@@ -1,4 +1,5 @@
 import importlib
+import json
 import os
 import subprocess
 import sys
@@ -9,7 +10,8 @@ import pytest
 from shapes import SAMPLES, written
 
 import diracshell as ds
-from diracshell import host
+from diracshell.registry import registry
+from diracshell.registry.loading import KINDS
 
 HEAD = "import diracshell as ds\nimport numpy as np\n"
 PLUGIN = f"""{HEAD}
@@ -31,7 +33,7 @@ def diracshell_observables():
 def test_every_hook_works_from_a_local_file(cli, tmp_path):
     path = written(tmp_path, "mine.py", PLUGIN)
     listed = cli("--plugin", path, "plugins", "--json").json
-    for kind, name in zip(host.KINDS, ("double", "lift", "squares"), strict=True):
+    for kind, name in zip(KINDS, ("double", "lift", "squares"), strict=True):
         assert {entry["name"]: entry["source"] for entry in listed[kind]}[name] == "mine.py"
     options = [
         "--spacing=1.2",
@@ -91,7 +93,7 @@ def test_broken_installed_plugin_does_not_stop_the_rest(cli, monkeypatch):
         installed("bad", lambda: importlib.import_module("nothing_like_it")),
         installed("good", lambda: offering(fine=len)),
     ]
-    monkeypatch.setattr(host, "_entry_points", lambda: points)
+    monkeypatch.setattr(registry, "_entry_points", lambda: points)
     ran = cli("plugins", "--json")
     assert "fine" in [entry["name"] for entry in ran.json["observables"]]
     assert "bad was skipped" in ran.err
@@ -100,25 +102,61 @@ def test_broken_installed_plugin_does_not_stop_the_rest(cli, monkeypatch):
 @pytest.mark.filterwarnings("ignore:The observable name")
 def test_order_of_installation_never_picks_between_two(monkeypatch):
     monkeypatch.setattr(
-        host,
+        registry,
         "_entry_points",
         lambda: [installed(name, lambda: offering(twin=len)) for name in ("one", "two")],
     )
     with pytest.raises(ds.InputError, match="by one and by two"):
-        host.Registry().find("observables", "twin")
+        registry.Registry().find("observables", "twin")
+
+
+BUILT_INS = [
+    entry.name
+    for kind in KINDS
+    for entry in registry.Registry().listed(kind)
+    if entry.source == "built-in"
+]
+QUICK = {"axial", "magnetic_field", "monopole", "conductance"}
 
 
 @pytest.mark.parametrize(
-    "name",
-    [
-        "axial",
-        "potential",
-        "density",
-        *(pytest.param(n, marks=pytest.mark.slow) for n in ("lcm", "mdm")),
-    ],
+    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in BUILT_INS]
 )
 def test_built_ins_conform(cli, name):
-    assert cli("plugins", "check", name, "--json").json["passed"]
+    report = cli("plugins", "check", name, "--json").json
+    assert report["passed"]
+    assert len(report["checks"]) >= 3
+
+
+PICKY = f"""{HEAD}
+@ds.toolkit.sample_options(word="sample")
+def picky(lattice, word, size):
+    raise ds.InputError(f"got {{word}} and {{size}}")
+
+@ds.hookimpl
+def diracshell_terms():
+    return {{"picky": picky, "plain": lambda lattice: ds.Coupling(np.eye(4), 0.01)}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ([], "got sample and 0.05"),
+        (["--option", "size=(1, 2)"], "got sample and (1, 2)"),
+        (["--option", "word='given'", "--option", "size=2*3"], "got given and 6"),
+    ],
+)
+def test_conformance_options_come_from_flags_then_samples(cli, tmp_path, flags, words):
+    ran = cli("plugins", "check", written(tmp_path, "picky.py", PICKY), *flags, "--json")
+    (failure,) = [check for check in json.loads(ran.out)["checks"] if not check["passed"]]
+    assert words in failure["detail"]
+
+
+def test_conformance_names_a_bad_option(cli):
+    cli("plugins", "check", "monopole", "--option", "charge").refused("option=value")
+    ran = cli("plugins", "check", "monopole", "--option", "chrage=2")
+    assert (ran.status, "Did you mean 'charge'" in ran.out) == (1, True)
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,14 @@ import pytest
 import trimesh
 from hypothesis import example, given
 from hypothesis import strategies as st
+from marks import expects
 from shapes import POLYGONS, TURNS, block, moved, obj, rotation, written
 
 import diracshell as ds
-from diracshell import regions
-from diracshell.cli.physics import call
-from diracshell.expressions import Expression
-from diracshell.terms.term import Lattice
+from diracshell.cli.specs import call
+from diracshell.model import regions
+from diracshell.model.expressions import Expression
+from diracshell.toolkit import Lattice
 from voxelize import build_shell
 
 
@@ -63,6 +64,7 @@ def test_gate_on_a_region(small, region, within):
     assert (covered == (depth > 0))[np.abs(depth) > 1e-6].all()
 
 
+@expects("thin parts")
 def test_region_from_an_obj_group(tmp_path):
     text = (
         obj(faces=POLYGONS)

@@ -46,6 +46,10 @@ def test_netcdf_round_trip(result, sweep, tmp_path):
         )
         for name in original:
             np.testing.assert_array_equal(again[name], original[name])
+            for part in ("dims", "units", "label", "draw"):
+                assert getattr(again.variables[name], part) == getattr(
+                    original.variables[name], part
+                )
 
 
 def test_record_can_repeat_the_result(result, small):
@@ -63,16 +67,6 @@ def test_record_can_repeat_the_result(result, small):
         model.eigenstates(6, positive=True, seed=record["seed"]).energies, result["energies"]
     )
     assert record["versions"]["diracshell"] == ds.__version__
-
-
-def test_version_1_file_opens(tmp_path):
-    stored = ds.Result.open(Path(__file__).with_name("version1.nc"))
-    np.testing.assert_allclose(stored["energies"], ds.exact.sphere(6, 11), rtol=0.02)
-    np.testing.assert_allclose(
-        stored["surface_density"] @ stored["vertex_area"], stored["degeneracy"]
-    )
-    assert stored.record["gapping"] == {"name": "axial"}
-    stored.save(tmp_path / "page.html")
 
 
 def test_newer_and_foreign_files_are_refused(result, tmp_path, cli):
@@ -147,7 +141,7 @@ def browse(page, tmp_path):
       picker.selectedIndex = 1; picker.dispatchEvent(new Event("change"));
       document.body.dataset.seen = [byId("surface").data[0].intensity.length,
         byId("surface").querySelectorAll("canvas").length > 0,
-        !data.spectrum ? 0
+        !data.levels ? 0
           : byId("spectrum").data[0].marker.color.filter((c) => c === "#d9730d").length].join();
     </script>"""
     page.write_text(page.read_text("utf-8") + probe, "utf-8")

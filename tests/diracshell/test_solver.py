@@ -1,13 +1,18 @@
+import tracemalloc
+
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from marks import expects
 from shapes import ball, joined
 
 import diracshell as ds
-from diracshell.search import Request
-from diracshell.solvers import eigen, kernel, operator
+from diracshell.model.model import system_of
+from diracshell.solvers import eigen, kernel, memory, operator
 from diracshell.solvers.operator import Operator
+from diracshell.states.search import Request
 
 DISORDER = ds.term("disorder", strength=0.2, length=2)
 
@@ -42,11 +47,12 @@ def three_copies(shell):
         ("axial", [ds.term("pairing", value=0.3, winding=1)], 0),
     ],
 )
+@expects("near monopole", "strong term")
 def test_agrees_with_dense_diagonalisation(tiny, gapping, terms, energy):
     model = ds.Model(tiny, gapping=gapping, terms=terms)
     dense = np.linalg.eigvalsh(model.hamiltonian.toarray())
     dense = dense[::2] if gapping == "mdm" else dense
-    states, solution = model._solve(Request(12, energy))
+    states, solution = system_of(model).solve(Request(12, energy))
     assert solution.products > 0
     # A state of MDM's first copy is a mix of eigenstates. Its residual bounds their splitting.
     split = states.checks["residual"].max() if gapping == "mdm" else 0.0
@@ -61,7 +67,7 @@ def test_agrees_with_dense_diagonalisation(tiny, gapping, terms, energy):
 @pytest.mark.slow
 def test_serves_any_orbitals_that_a_plugin_makes(tiny):
     model = ds.Model(tiny, gapping=three_copies)
-    energies = eigen.solve(model._lattice, 10, lambda count: 0.5).energies
+    energies = eigen.solve(system_of(model).hamiltonian, 10, lambda count: 0.5).energies
     np.testing.assert_allclose(
         np.sort(np.abs(energies)),
         np.sort(np.abs(np.linalg.eigvalsh(model.hamiltonian.toarray())))[:10],
@@ -73,7 +79,7 @@ def test_serves_any_orbitals_that_a_plugin_makes(tiny):
 def test_survives_a_bad_guess_of_the_window(small, guess):
     model = ds.Model(small)
     energies = eigen.solve(
-        model._lattice, 12, lambda count: guess * (count / 2) ** 0.5 / 7
+        system_of(model).hamiltonian, 12, lambda count: guess * (count / 2) ** 0.5 / 7
     ).energies
     np.testing.assert_allclose(np.sort(energies), model.eigenstates(12).energies, atol=1e-7)
 
@@ -87,6 +93,7 @@ def test_no_copy_is_missed_among_identical_bodies():
 
 
 @pytest.mark.slow
+@expects("strong term")
 def test_a_few_states_of_a_large_zero_level(medium):
     model = ds.Model(medium, terms=[ds.term("monopole", charge=40)])
     states = model.eigenstates(4)
@@ -95,8 +102,9 @@ def test_a_few_states_of_a_large_zero_level(medium):
 
 
 @pytest.mark.slow
+@expects("strong term", "window")
 def test_level_with_more_copies_than_the_block_has_vectors(medium):
-    assert eigen.block_size(38 + 2) < 35
+    assert memory.block_size(38 + 2) < 35
     energies = ds.Model(medium, terms=[ds.term("monopole", charge=35)]).eigenstates(38).energies
     assert (np.abs(energies) < 0.01).sum() == 35
 
@@ -139,7 +147,7 @@ def test_tiled_kernel_equals_the_sparse_recurrence(tiny, threads, count, scheme,
     model = ds.Model(
         tiny, scheme=scheme, terms=[DISORDER, ds.term("magnetic_field", field=(0.1, 0, 0))]
     )
-    applied = Operator(model._lattice)
+    applied = Operator(system_of(model).hamiltonian)
     pair = [applied.noise(np.float64, [k], 4) for k in range(2)]
 
     def vectors(panel):
@@ -164,20 +172,23 @@ def test_tiled_kernel_equals_the_sparse_recurrence(tiny, threads, count, scheme,
     ],
 )
 def test_kernel_compiles_to_vector_code_for_other_machines(tiny, triple, cpu, instruction):
-    kernel.llvm.initialize_all_targets()
-    kernel.llvm.initialize_all_asmprinters()
-    applied = Operator(ds.Model(tiny)._lattice)
-    module = kernel.llvm.parse_assembly(
-        kernel.source(applied.pattern(applied.panel(np.float32, 8)))
-    )
-    machine = kernel.llvm.Target.from_triple(triple).create_target_machine(cpu=cpu)
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    applied = Operator(system_of(ds.Model(tiny)).hamiltonian)
+    module = llvm.parse_assembly(kernel.source(applied.pattern(applied.panel(np.float32, 8))))
+    machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu)
     assert instruction in machine.emit_assembly(module)
 
 
-def test_panels_of_eight_lanes_give_the_same_levels(small, monkeypatch):
-    native = ds.Model(small).eigenstates(12).energies
-    monkeypatch.setattr(operator, "native_lanes", lambda: 8)
-    np.testing.assert_allclose(ds.Model(small).eigenstates(12).energies, native, atol=1e-8)
+def test_panels_of_8_and_16_lanes_give_the_same_levels(small, monkeypatch):
+    """Both widths are forced, since a CPU has only one of its own."""
+    found = []
+    for lanes in (8, 16):
+        monkeypatch.setattr(operator, "native_lanes", lambda lanes=lanes: lanes)
+        states, solution = system_of(ds.Model(small)).solve(Request(12), keep_block=True)
+        assert solution.block[0].shape[2] == lanes
+        found.append(states.energies)
+    np.testing.assert_allclose(*found, atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -185,23 +196,41 @@ def test_panels_of_eight_lanes_give_the_same_levels(small, monkeypatch):
     [([], True), ([DISORDER], False), ([DISORDER, ds.term("pairing", value=0.1)], True)],
 )
 def test_real_form_is_detected(tiny, terms, real):
-    assert Operator(ds.Model(tiny, terms=terms)._lattice).real is real
+    assert Operator(system_of(ds.Model(tiny, terms=terms)).hamiltonian).real is real
 
 
 @pytest.mark.parametrize(
-    ("gapping", "count", "most"), [("axial", 84, 24_000), ("lcm", 24, 200_000)]
+    ("gapping", "count", "most"),
+    [("axial", 84, 24_000), pytest.param("lcm", 24, 200_000, marks=pytest.mark.slow)],
 )
 def test_operation_count(medium, gapping, count, most):
-    assert ds.Model(medium, gapping=gapping)._solve(Request(count))[1].products < most
+    assert system_of(ds.Model(medium, gapping=gapping)).solve(Request(count))[1].products < most
 
 
 @pytest.mark.parametrize(("scheme", "most"), [("paper", 36), ("high-order", 112)])
 def test_multiplications_a_site(medium, scheme, most):
     """Links with the same constant matrix share their multiplications."""
-    blocks = Operator(ds.Model(medium, scheme=scheme)._lattice).blocks
+    blocks = Operator(system_of(ds.Model(medium, scheme=scheme)).hamiltonian).tables.blocks
     assert sum(len(block.entries) for block in blocks) <= most
 
 
 def test_lone_zero_mode_reaches_a_tight_residual(small):
     model = ds.Model(small, terms=[ds.term("monopole", charge=1)])
     assert_eigenpairs(model, model.eigenstates(1, residual=1e-11), 1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("terms", [[], [ds.term("magnetic_field", field=(0, 0.001, 0))]])
+def test_memory_estimate_is_near_the_peak(terms):
+    ds.Model(ball(7), 1.0, terms=terms).eigenstates(2)  # so that no import is counted
+    surface = ds.load(ball(20))
+    tracemalloc.start()
+    try:
+        model = ds.Model(surface, 1.0, terms=terms)
+        tracemalloc.reset_peak()
+        model.eigenstates(6, positive=True)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    estimate = model.sites * memory.Demand.of_levels(6, real=not terms).bytes_per_site
+    assert estimate == pytest.approx(peak, rel=0.25)

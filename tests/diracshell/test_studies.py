@@ -8,10 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
+from marks import expects
 from shapes import ball, written
 
 import diracshell as ds
-from diracshell.study import study as study_module
+from diracshell.study import recipes
 
 PLUGIN = """
 import os, time
@@ -81,9 +82,11 @@ def cluster():
         yield running
 
 
+@expects("leak")
+@pytest.mark.slow
 def test_same_numbers_everywhere(cluster, monkeypatch):
-    built, real = [], study_module.shell_for
-    monkeypatch.setattr(study_module, "shell_for", lambda *a, **k: built.append(1) or real(*a, **k))
+    built, real = [], recipes.shell_for
+    monkeypatch.setattr(recipes, "shell_for", lambda *a, **k: built.append(1) or real(*a, **k))
     study = ds.Study(
         {
             "round": ball(5),
@@ -108,6 +111,7 @@ def test_same_numbers_everywhere(cluster, monkeypatch):
             )
 
 
+@expects("leak")
 def test_seeds_formulas_and_several_observables():
     result = (
         ds.Study(
@@ -132,6 +136,7 @@ def test_seeds_formulas_and_several_observables():
 
 
 @pytest.mark.slow
+@expects("leak")
 def test_killed_study_resumes(folder, cli):
     path = study_file(folder, pause=0.3)
     run = subprocess.Popen([sys.executable, "-m", "diracshell", "run", path, "--workers=2"])
@@ -160,6 +165,8 @@ def test_killed_study_resumes(folder, cli):
     assert not (folder / "study.nc.points").exists()
 
 
+@expects("leak")
+@pytest.mark.slow
 def test_killed_dask_worker_loses_nothing(folder, cluster):
     path = written(
         folder,

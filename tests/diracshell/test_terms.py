@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import expects
 from shapes import ball, ring
 
 import diracshell as ds
-from diracshell.expressions import Expression
+from diracshell.model.expressions import Expression
 from diracshell.reproduce import systems
 from diracshell.terms.disorder import random_field
 
@@ -156,6 +157,7 @@ def test_failing_function_keeps_its_cause(small):
 @pytest.mark.parametrize(
     "term", [ds.term("potential", value=0.7), ds.term("magnetic_field", field=(0, 0, 0.3))]
 )
+@expects("strong term")
 def test_strong_term_warns_with_a_spacing_that_does(small, term):
     (message,) = ds.Model(small, terms=[term]).warnings
     assert "too strong" in message
@@ -191,6 +193,7 @@ def test_formula_values():
 
 
 @pytest.mark.parametrize("winding", [0, 1])
+@expects("majorana")
 def test_vortex_binds_a_majorana_mode(winding):
     model = systems.andreev_disk(
         systems.slab(10.5), 10.5, 0.1, winding=winding, centre=(0.5, 0.5, 0)

@@ -5,11 +5,12 @@ import kwant.solvers.sparse
 import numpy as np
 import pytest
 import trimesh
+from marks import expects
+from scipy.linalg import block_diag
 from shapes import ball, rotation
 
 import diracshell as ds
 from diracshell.reproduce import systems
-from diracshell.transport import scattering
 
 RADIUS = 5.0
 LEADS = [ds.Lead((0, 0, -3), (0, 0, -1)), ds.Lead((0, 0, 3), (0, 0, 1))]
@@ -27,6 +28,7 @@ def conduct(shell, energies, *terms, terminals=LEADS, **options):
     )
 
 
+@pytest.mark.slow
 def test_steps_and_scattering_states(thin):
     result = conduct(thin, np.array([0.3, 1.0]) / RADIUS, densities=True, on="sites")
     np.testing.assert_allclose(
@@ -50,6 +52,7 @@ def test_result_records_the_scheme_that_the_leads_took():
 
 
 @pytest.mark.slow
+@expects("strong term")
 def test_disorder_stays_out_of_the_leads_and_modes_are_reused(thin, monkeypatch):
     conduct(thin, [1 / RADIUS])
     monkeypatch.setattr(kwant.physics, "modes", None)
@@ -101,9 +104,9 @@ def test_the_end_of_a_wire_acts_neither_on_its_lead_nor_on_the_device(sides):
     )
     np.testing.assert_allclose(near, far, rtol=2e-4)
 
-    device = scattering.Device(model, [ds.Lead((0, 0, -7), (0, 0, -1)), near_end])
+    device = ds.toolkit.Device(model, [ds.Lead((0, 0, -7), (0, 0, -1)), near_end])
     heights = np.repeat(model.shell.cells[device.sites, 2], 4)
-    matrix = device._matrix.tocsr()
+    matrix = device.hamiltonian
     centre, last = (matrix[heights == z][:, heights == z] for z in (0, 7))
     assert abs(last - centre).max() < 2e-4
 
@@ -116,7 +119,18 @@ def test_bands():
     )
 
 
-@pytest.mark.parametrize("solver", ["default", "superlu"])
+def broadening(model, scheme, contact):
+    """A contact's Γ, from the manual's words: the surface spinors of one layer of sites."""
+    shell = model.shell
+    depth = shell.distances + scheme["shift"]
+    gate = ds.Model(shell, terms=[ds.term("potential", value=0.125, region=contact.region)])
+    share = 8 * (gate.hamiltonian - ds.Model(shell).hamiltonian).diagonal()[::4].real
+    rate = (contact.strength or 0.5) * share * ((depth > -0.7) & (depth <= 0.3)) / np.tanh(0.5)
+    projectors = (np.eye(4) - ds.spin(shell.normals) @ ds.pauli("0y")) / 2
+    return block_diag(*(rate[:, None, None] * projectors))
+
+
+@pytest.mark.parametrize("solver", ["default", pytest.param("superlu", marks=pytest.mark.slow)])
 def test_contacts_give_the_caroli_formula(monkeypatch, solver):
     if solver == "superlu":
         monkeypatch.setattr(kwant.solvers.default, "smodule", kwant.solvers.sparse)
@@ -126,10 +140,7 @@ def test_contacts_give_the_caroli_formula(monkeypatch, solver):
     )
     contacts = [ds.Contact("z > 2.5", 0.3), ds.Contact("z < -2.5"), ds.Contact("x > 3")]
     result = model.observe("conductance", terminals=contacts, energies=[0.25])
-    gammas = np.zeros((3, 4 * model.sites, 4 * model.sites), complex)
-    for gamma, metal in zip(gammas, (scattering._metal(model, c) for c in contacts), strict=True):
-        for site, spinor in zip(metal.interface, metal.spinors, strict=True):
-            gamma[4 * site : 4 * site + 4, 4 * site : 4 * site + 4] = 2 * spinor @ spinor.conj().T
+    gammas = np.array([broadening(model, result.record["scheme"], c) for c in contacts])
     green = np.linalg.inv(
         0.25 * np.eye(4 * model.sites) - model.hamiltonian.toarray() + 0.5j * gammas.sum(axis=0)
     )

@@ -1,7 +1,8 @@
-import kwant
 import numpy as np
 import pytest
+from marks import expects
 from scipy import sparse
+from scripts import lcm_sphere
 from shapes import rotation
 
 import diracshell as ds
@@ -16,32 +17,11 @@ def distance(points):
 
 
 def test_lcm_equals_a_matrix_built_site_by_site_in_kwant():
-    lattice, system = kwant.lattice.cubic(norbs=4), kwant.Builder()
-    steps = np.eye(3, dtype=int)
-
-    def hollow(site):
-        return [step for step in (*steps, *-steps) if distance(site.pos + step) < -4.5]
-
-    system[lattice.shape(lambda p: abs(distance(p)) <= 4.5, (7, 0, 0))] = 0
-    for site in list(system.sites()):
-        field = sum(
-            n * pauli(axis + "0")
-            for step in hollow(site)
-            for n, axis in zip(step, "xyz", strict=True)
-        )
-        system[site] = (10 if hollow(site) else 1) * (-np.tanh(distance(site.pos)) - 3) * pauli(
-            "0z"
-        ) + 100 * field
-    for step, axis in zip(steps, "xyz", strict=True):
-        for site, ahead in list(kwant.HoppingKind(tuple(-step), lattice)(system)):
-            scale = 10 if hollow(site) or hollow(ahead) else 1
-            system[site, ahead] = scale * (0.5 * pauli("0z") - 0.5j * pauli(axis + "x"))
     model = ds.Model(build_shell(distance, 1.0, origin=(0, 0, 0)), gapping="lcm", scheme="paper")
-    assert (
-        abs(model.hamiltonian - system.finalized().hamiltonian_submatrix(sparse=True)).max() < 1e-12
-    )
+    assert abs(model.hamiltonian - lcm_sphere(7)).max() < 1e-12
 
 
+@expects("near monopole")
 def test_to_kwant_is_the_same_model():
     model = ds.Model(distance, 1.5, scheme="high-order", terms=[ds.term("monopole", charge=1)])
     system = model.to_kwant().finalized()

@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "meshes"
-# E·√(Area/4π) of two corpus meshes, each level twice.
+# E·√(Area/4π) of two corpus meshes, each level twice, good to about 0.4%. They come from a
+# separate program: linear finite elements for the Cauchy-Riemann operator of the spinor.
 SCANS = {
     "spot.obj": [1.195, 1.786, 2.380, 2.726, 3.270, 3.439],
     "torus.STL": [1.260, 1.641, 1.919, 2.758, 2.906, 3.606],

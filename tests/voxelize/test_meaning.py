@@ -142,6 +142,7 @@ def test_samples(name, genus, suffix):
     st.sampled_from([1e-9, 1.0, 4e4]),
     st.sampled_from(["blob", "torus", "union"]),
 )
+@pytest.mark.slow
 def test_field_ignores_motion_scale_face_order_and_winding(seed, scale, kind):
     mesh = {
         "blob": blob(seed, 6),

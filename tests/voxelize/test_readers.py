@@ -196,6 +196,7 @@ EDITS = st.tuples(
 
 @settings(max_examples=400)
 @given(st.sampled_from(list(MUTABLE)), st.lists(EDITS, min_size=1, max_size=3))
+@pytest.mark.slow
 def test_mutated_file_gives_a_surface_or_a_clear_error(tmp_path, name, edits):
     data = MUTABLE[name] if isinstance(MUTABLE[name], bytes) else MUTABLE[name].encode()
     for place, cut, insert in edits:
@@ -208,6 +209,7 @@ def test_mutated_file_gives_a_surface_or_a_clear_error(tmp_path, name, edits):
     assert outcome
 
 
+@pytest.mark.slow
 def test_corpus_areas_and_volumes(corpus):
     overlapping = {"rabbit.obj", "self_isect_blob.obj"}
     with (corpus / "SOURCES.tsv").open() as file:

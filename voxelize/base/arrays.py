@@ -40,7 +40,14 @@ def barycentric(triangles: Array, points: Array) -> Array:
 
 
 def frame(normal: Array) -> Array:
-    """A right-handed orthonormal frame (3, 3) whose last row is along `normal`."""
+    """A right-handed orthonormal frame.
+
+    Args:
+        normal: (3,) the direction of its third axis.
+
+    Returns:
+        (3, 3) the axes, as rows.
+    """
     third = unit(np.asarray(normal, float))
     first = np.eye(3)[np.argmin(np.abs(third))]
     first = unit(first - (first @ third) * third)

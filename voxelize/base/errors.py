@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import math
 import numbers
@@ -22,14 +23,32 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def finite(name: str, value: object) -> float:
-    """`value` as a float, if it is a finite real number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"The {name} must be a finite number, not {value!r}.")
-    return float(value)
+    """Check a real number.
+
+    Args:
+        name: of the quantity, for the message.
+        value: must be finite.
+
+    Returns:
+        The value as a float.
+    """
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):  # from a whole number of over 300 digits
+            if math.isfinite(value):
+                return float(value)
+    raise InputError(f"The {name} must be a finite number, not {value!r}.")
 
 
 def positive(name: str, value: object) -> float:
-    """`value` as a float, if it is finite and above zero."""
+    """Check a positive number.
+
+    Args:
+        name: of the quantity, for the message.
+        value: must be finite and above zero.
+
+    Returns:
+        The value as a float.
+    """
     number = finite(name, value)
     if number <= 0:
         raise InputError(f"The {name} must be above zero, not {value!r}.")
@@ -37,14 +56,31 @@ def positive(name: str, value: object) -> float:
 
 
 def whole(name: str, value: object, least: int = 1) -> int:
-    """`value` as an int, if it is a whole number of at least `least`."""
+    """Check a whole number.
+
+    Args:
+        name: of the quantity, for the message.
+        value: must be of an integer type.
+        least: the lowest value that is allowed.
+
+    Returns:
+        The value as an int.
+    """
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"The {name} must be a whole number of {least} or more, not {value!r}.")
     return int(value)
 
 
 def rounded(value: float, *, up: bool = False) -> float:
-    """`value` cut to two significant digits, so that advice still holds when it is typed in."""
+    """Cut a number to two digits, so that advice still holds when it is typed in.
+
+    Args:
+        value: a positive number, such as a spacing that would do.
+        up: whether to round up instead of down.
+
+    Returns:
+        The rounded number.
+    """
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     steps = math.ceil(value / unit - 1e-9) if up else math.floor(value / unit + 1e-9)
     return float(f"{steps * unit:.2g}")

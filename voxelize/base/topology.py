@@ -30,7 +30,8 @@ class Edges:
 
     @classmethod
     def of(cls, faces: Array) -> Edges:
-        tail, head = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+        tail = faces.ravel()
+        head = np.roll(faces, -1, axis=1).ravel()
         keys = (np.minimum(tail, head).astype(np.int64) << 32) + np.maximum(tail, head)
         _, edge, valence = np.unique(keys, return_inverse=True, return_counts=True)
         return cls(tail, head, edge, valence)

@@ -34,7 +34,8 @@ def quadrature(triangles: Array, step: float) -> tuple[Array, Array, Array]:
     heights = np.tile(apex - plumb, (2, 1))
 
     half, strip, strips = _divided(length(bases), step)
-    near, far = strip / strips, (strip + 1) / strips
+    near = strip / strips
+    far = (strip + 1) / strips
     middle = 2 / 3 * (far**3 - near**3) / (far**2 - near**2)  # a trapezoid's centre of area
     strip_areas = (length(bases) * length(heights) / 2)[half] * (far**2 - near**2)
 
@@ -69,7 +70,8 @@ class Average:
     def __init__(self, grid: Grid, points: Array, weights: Array, values: Array) -> None:
         self._grid = grid
         amounts = weights[:, None] * np.column_stack([np.ones(len(points)), values])
-        keys, sums = [], []
+        keys = []
+        sums = []
         for batch, nodes, splines in self._splines(points):
             keys.append(nodes)
             sums.append(splines.T @ amounts[batch])

@@ -74,13 +74,15 @@ class SheetField(_MeshField):
 
     def __init__(self, vertices: Array, faces: Array) -> None:
         super().__init__(vertices, faces)
-        self._vertices, self._faces = vertices, faces
+        self._vertices = vertices
+        self._faces = faces
         edges = Edges.of(faces)
         rim = edges.unmatched()
         self._rim = Nearest(vertices, np.column_stack([edges.tail[rim], edges.head[rim]]))
         sides = unit(vertices[edges.head] - vertices[edges.tail]).reshape(-1, 3, 3)
         angles = np.arccos(np.clip(-dot(sides, np.roll(sides, 1, axis=1)), -1, 1))
-        self._at_vertex, at_edge = np.zeros_like(vertices), np.zeros((len(edges.valence), 3))
+        self._at_vertex = np.zeros_like(vertices)
+        at_edge = np.zeros((len(edges.valence), 3))
         np.add.at(self._at_vertex, faces, angles[..., None] * self._normals[:, None])
         np.add.at(at_edge, edges.edge, np.repeat(self._normals, 3, axis=0))
         self._at_edge = at_edge[edges.edge].reshape(-1, 3, 3)
@@ -94,8 +96,10 @@ class SheetField(_MeshField):
 
     def sample(self, points: Array) -> Sample:
         distance, face, foot = self.nearest(points)
-        away, side = points - foot, self._pseudonormal(face, foot)
-        height, inset = dot(away, side), self._rim(foot)[0]
+        away = points - foot
+        side = self._pseudonormal(face, foot)
+        height = dot(away, side)
+        inset = self._rim(foot)[0]
         past = inset < 100 * self._touching
         distance = np.where(past, height, np.copysign(distance, height))
         normal = np.where(past[:, None], side, self._gradient(away, distance, face))
@@ -107,7 +111,8 @@ class FunctionField:
     """A user's own signed distance. It knows no faces, and gives -1 for each."""
 
     def __init__(self, function: DistanceFunction, size: float) -> None:
-        self._function, self._step = function, 1e-6 * size
+        self._function = function
+        self._step = 1e-6 * size
 
     def values(self, points: Array) -> Array:
         name = getattr(self._function, "__name__", repr(self._function))
@@ -129,5 +134,6 @@ class FunctionField:
         return np.abs(self.values(points))
 
     def sample(self, points: Array) -> Sample:
-        face, overhang = np.full(len(points), -1), np.full(len(points), -np.inf)
+        face = np.full(len(points), -1)
+        overhang = np.full(len(points), -np.inf)
         return Sample(self.values(points), unit(self.gradient(points)), face, overhang)

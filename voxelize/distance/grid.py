@@ -69,7 +69,8 @@ def narrow_band(
         cubes = (cubes[near, None] + side * CORNERS).reshape(-1, 3)
         if not len(cubes):
             cubes = np.zeros((1, 3), int)
-    cells, samples = [], []
+    cells = []
+    samples = []
     for start in range(0, len(cubes), _BATCH):
         sample = field.sample(grid.positions(cubes[start : start + _BATCH]))
         kept = keep(sample)

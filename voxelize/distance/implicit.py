@@ -30,7 +30,8 @@ def contour(field: Field, extent: Array, area: float) -> tuple[Array, Array]:
 
 def _search(field: FunctionField) -> Array:
     """Bounds of a distance function's zero set, by halving a cube that holds any real object."""
-    side, centres = 2.0**40, np.zeros((1, 3))
+    side = 2.0**40
+    centres = np.zeros((1, 3))
     while len(centres) < 4000 and side > 1e-30:
         side /= 2
         centres = (centres[:, None] + side * (CORNERS - 0.5)).reshape(-1, 3)

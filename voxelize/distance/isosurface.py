@@ -18,11 +18,13 @@ def isosurface(cells: Array, values: Array) -> tuple[Array, Array]:
     from skimage.measure import marching_cubes
 
     values = np.where(np.abs(values) < 1e-3, 1e-3, values)  # keeps vertices off the lattice points
-    keys, cubes = pack(cells), cells[np.abs(values) < 2]
+    keys = pack(cells)
+    cubes = cells[np.abs(values) < 2]
     corners = np.column_stack([find(keys, pack(cubes + corner)) for corner in CORNERS])
     signs = values[corners] > 0
     crossed = (corners >= 0).all(axis=1) & signs.any(axis=1) & ~signs.all(axis=1)
-    cubes, corners = cubes[crossed], corners[crossed]
+    cubes = cubes[crossed]
+    corners = corners[crossed]
     if not len(cubes):
         return np.empty((0, 3)), np.empty((0, 3), int)
     blocks = pack(cubes // _BLOCK)
@@ -31,7 +33,8 @@ def isosurface(cells: Array, values: Array) -> tuple[Array, Array]:
     for members in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
         base = cubes[members[0]] // _BLOCK * _BLOCK
         local = cubes[members] - base
-        volume, mask = np.ones((_BLOCK + 1,) * 3, np.float32), np.zeros((_BLOCK + 1,) * 3, bool)
+        volume = np.ones((_BLOCK + 1,) * 3, np.float32)
+        mask = np.zeros((_BLOCK + 1,) * 3, bool)
         volume[tuple((local[:, None] + CORNERS).T)] = values[corners[members]].T
         mask[tuple(local.T + 1)] = True  # scikit-image names a cube by its far corner
         points, faces, _, _ = marching_cubes(volume, 0.0, mask=mask)

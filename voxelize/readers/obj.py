@@ -18,7 +18,8 @@ _SEPARATED = re.compile(r"^(\w+)[,;]")
 
 def _statements(text: str) -> Iterator[tuple[int, str, str]]:
     """Line number, keyword and the rest of each statement, with wrapped lines joined."""
-    first, pending = 0, ""
+    first = 0
+    pending = ""
     for number, raw in enumerate(text.split("\n"), 1):
         line = raw.partition("#")[0].strip()
         if not line:
@@ -29,7 +30,8 @@ def _statements(text: str) -> Iterator[tuple[int, str, str]]:
             continue
         if pending:
             yield first, *_split(pending)
-        first, pending = number, line
+        first = number
+        pending = line
     if pending:
         yield first, *_split(pending)
 
@@ -57,7 +59,10 @@ def _corners(record: str, seen: int) -> list[int]:
 
 def read(data: bytes) -> Soup:
     """The triangles of an OBJ file. Its `g`, `o` and `usemtl` names become groups."""
-    coordinates, corners, sizes, lines = array("d"), array("q"), array("q"), array("q")
+    coordinates = array("d")
+    corners = array("q")
+    sizes = array("q")
+    lines = array("q")
     current: dict[str, set[str]] = {}
     names: set[str] = set()
     members: dict[str, array[int]] = defaultdict(lambda: array("q"))
@@ -81,7 +86,8 @@ def read(data: bytes) -> Soup:
                 raise InputError(f"{keyword[:30]!r} is not an OBJ keyword")
         except InputError as error:
             raise at_line(line, error) from None
-    vertices, indices = np.array(coordinates).reshape(-1, 3), np.array(corners)
+    vertices = np.array(coordinates).reshape(-1, 3)
+    indices = np.array(corners)
     if (outside := indices >= len(vertices)).any():
         place = int(np.argmax(outside))
         raise at_line(

@@ -44,7 +44,8 @@ def polygon_rows(
     rows: Rows, count: int | None, vertices: int, skip: int = 0
 ) -> tuple[Array, Array]:
     """Read `count` polygons, or all that are left: corners and sizes, as `triangulate` takes."""
-    corners, sizes = array("q"), array("q")
+    corners = array("q")
+    sizes = array("q")
     while count is None or len(sizes) < count:
         row = next(rows, None) if count is None else next_row(rows, "faces")
         if row is None:

@@ -66,12 +66,16 @@ def read(data: bytes) -> Soup:
         raise InputError("Its PLY header has no end, so it is cut short. Export it again.")
     elements = _header(head)
     rows = iter(records("\n" * head.count("\n") + body))
-    vertices, corners, sizes, stated = np.empty((0, 3)), np.empty(0, int), np.empty(0, int), 0
+    vertices = np.empty((0, 3))
+    corners = np.empty(0, int)
+    sizes = np.empty(0, int)
+    stated = 0
     for element in elements:
         if element.name == "vertex":
             vertices = vertex_rows(rows, element.count, [element.column(axis) for axis in "xyz"])
         elif element.name == "face":
-            stated, last = element.count, element is elements[-1]
+            stated = element.count
+            last = element is elements[-1]
             skip = element.column(*_CORNERS)
             corners, sizes = polygon_rows(rows, None if last else stated, len(vertices), skip)
         else:
@@ -83,7 +87,9 @@ def read(data: bytes) -> Soup:
 
 def _runs(data: bytes, offset: int, element: _Element) -> tuple[list[Array], int]:
     """The element's records, as runs within which every list keeps its length."""
-    runs, left, window = [], element.count if element.properties else 0, element.count
+    runs = []
+    left = element.count if element.properties else 0
+    window = element.count
     while left:
         layout: list[Any] = []
         for name, (kind, counter) in element.properties.items():
@@ -99,12 +105,15 @@ def _runs(data: bytes, offset: int, element: _Element) -> tuple[list[Array], int
             if counter is not None and (other := run[f"{name} size"] != run[0][name].size).any():
                 run = run[: max(1, int(np.argmax(other)))]
         runs.append(run)
-        left, offset, window = left - len(run), offset + run.nbytes, 2 * len(run) + 16
+        left = left - len(run)
+        offset = offset + run.nbytes
+        window = 2 * len(run) + 16
     return runs, offset
 
 
 def _binary(data: bytes, offset: int, elements: list[_Element]) -> Soup:
-    points, rings = [np.empty((0, 3))], [np.empty((0, 3), int)]
+    points = [np.empty((0, 3))]
+    rings = [np.empty((0, 3), int)]
     for element in elements:
         try:
             runs, offset = _runs(data, offset, element)

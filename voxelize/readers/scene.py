@@ -58,7 +58,10 @@ def flatten(scene: Any) -> Soup:
     placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
     placed = [(move, name) for move, name in placed if hasattr(scene.geometry[name], "faces")]
     limits.check_faces(sum(len(scene.geometry[name].faces) for _, name in placed))
-    vertices, faces, names, base = [np.empty((0, 3))], [np.empty((0, 3), int)], [], 0
+    vertices = [np.empty((0, 3))]
+    faces = [np.empty((0, 3), int)]
+    names = []
+    base = 0
     for move, name in placed:
         points, triangles = map(
             np.asarray, (scene.geometry[name].vertices, scene.geometry[name].faces)

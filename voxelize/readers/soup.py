@@ -48,7 +48,8 @@ def triangulate(vertices: Array, corners: Array, sizes: Array) -> tuple[Array, A
         raise InputError(f"Face {np.argmin(sizes) + 1} has under three corners. Export it again.")
     check_faces(int((sizes - 2).sum()))
     starts = np.cumsum(sizes) - sizes
-    triangles, parents = [], []
+    triangles = []
+    parents = []
     for size in np.unique(sizes):
         which = np.flatnonzero(sizes == size)
         rings = corners[starts[which, None] + np.arange(size)]

@@ -63,7 +63,9 @@ def _look_like_faces(extra: Array, counted: Array) -> bool:
 def _text(text: str) -> Soup:
     ended = re.search(r"end\s*solid", text[-2000:]) is not None
     text = _COMMENT.sub("", _NAME.sub("", text))
-    coordinates, sizes, start = array("d"), array("q"), 0
+    coordinates = array("d")
+    sizes = array("q")
+    start = 0
 
     def fault(position: int, cause: object) -> InputError:
         return at_line(text.count("\n", 0, position) + 1, cause)

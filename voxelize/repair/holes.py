@@ -32,7 +32,8 @@ def holes(vertices: Array, faces: Array) -> list[tuple[Array, float]]:
 
 def cap(draft: Draft, rings: list[Array]) -> Draft:
     """Close each ring: by ear clipping if it is flat enough for that, else by a fan."""
-    vertices, caps = [draft.vertices], []
+    vertices = [draft.vertices]
+    caps = []
     count = len(draft.vertices)
     for ring in rings:
         points = draft.vertices[ring]

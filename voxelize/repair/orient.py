@@ -40,11 +40,13 @@ def _wind_patches(draft: Draft) -> tuple[Draft, Array]:
     clash = (edges.tail[one] == edges.tail[other]).astype(int)
     if not clash.any():
         return draft, np.zeros(len(draft.faces), bool)
-    one, other = 2 * (one // 3), 2 * (other // 3)
+    one = 2 * (one // 3)
+    other = 2 * (other // 3)
     side = components(
         2 * len(draft.faces), np.r_[one, one + 1], np.r_[other + clash, other + 1 - clash]
     )
-    front, back = side[::2], side[1::2]
+    front = side[::2]
+    back = side[1::2]
     if (front == back).any():
         raise InputError(
             "The surface is one-sided (not orientable), as a Möbius strip is. A shell needs an "
@@ -58,7 +60,8 @@ def _wind_patches(draft: Draft) -> tuple[Draft, Array]:
 def _volumes(draft: Draft, body: Array) -> Array:
     """Each body's signed volume about its own centroid; zero for a flat sheet."""
     triangles = draft.triangles
-    centres, vectors = triangles.mean(axis=1), area_vectors(triangles)
+    centres = triangles.mean(axis=1)
+    vectors = area_vectors(triangles)
     areas = length(vectors)
     total = np.maximum(np.bincount(body, areas), np.finfo(float).tiny)
     middle = np.column_stack([np.bincount(body, areas * x) for x in centres.T]) / total[:, None]
@@ -74,14 +77,17 @@ def _join_patches(draft: Draft, edges: Edges, patch: Array) -> tuple[Draft, Arra
     halves = np.flatnonzero(np.repeat(is_open, 3))
     count = len(patch)
     cluster = components(count + len(edges.valence), halves // 3, count + edges.edge[halves])
-    body, keep, flip = patch.copy(), np.ones(count, bool), np.zeros(count, bool)
+    body = patch.copy()
+    keep = np.ones(count, bool)
+    flip = np.zeros(count, bool)
     for label in np.unique(cluster[:count][is_open]):
         members = np.flatnonzero(cluster[:count] == label)
         if len(Edges.of(draft.faces[members]).unmatched()):
             outward = _hull(draft.vertices, draft.faces[members])
             if outward is None:
                 continue
-            keep[members], flip[members] = outward != 0, outward < 0
+            keep[members] = outward != 0
+            flip[members] = outward < 0
         body[members] = patch[members[0]]
     draft = _flipped(draft, flip).keeping(keep, "removed {} faces of inner walls and fins")
     return draft, np.unique(body[keep], return_inverse=True)[1], keep

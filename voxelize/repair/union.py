@@ -25,7 +25,8 @@ def _exposure(winding: Winding, points: Array, normals: Array, size: float) -> A
 
 def unite(draft: Draft, body: Array) -> tuple[Draft, int] | None:
     """The exposed skin of a closed mesh and its number of bodies; None if nothing is buried."""
-    triangles, size = draft.triangles, draft.size
+    triangles = draft.triangles
+    size = draft.size
     winding = Winding(draft.vertices, draft.faces)
     samples = scatter(triangles, _SAMPLES * (8 if body.any() else 1))
     if (_exposure(winding, *samples, size) == 1).all():
@@ -33,7 +34,8 @@ def unite(draft: Draft, body: Array) -> tuple[Draft, int] | None:
     triangles = triangles - (centre := draft.vertices.mean(axis=0))
     crossing, stacked = _contacts(triangles, SEAM * size)
     pieces, parent = _cut(triangles, crossing, SEAM * size)
-    middles, normals = pieces.mean(axis=1), unit(area_vectors(triangles))[parent]
+    middles = pieces.mean(axis=1)
+    normals = unit(area_vectors(triangles))[parent]
     exposure = _exposure(winding, middles + centre, normals, size)
     exposure[_covered(middles, parent, triangles, stacked)] = 0
     if (exposure == 1).all():
@@ -64,10 +66,12 @@ def _heights(triangles: Array, planes: Array, tolerance: float) -> Array:
 def _chord(triangles: Array, heights: Array, line: Array) -> tuple[Array, Array]:
     """The interval along `line` in which each triangle meets the other's plane."""
     along = dot(triangles, line[:, None])
-    next_height, next_along = np.roll(heights, -1, axis=1), np.roll(along, -1, axis=1)
+    next_height = np.roll(heights, -1, axis=1)
+    next_along = np.roll(along, -1, axis=1)
     crosses = heights * next_height < 0
     share = heights / np.where(crosses, heights - next_height, np.inf)
-    place, meets = along + share * (next_along - along), crosses | (heights == 0)
+    place = along + share * (next_along - along)
+    meets = crosses | (heights == 0)
     return np.where(meets, place, np.inf).min(axis=1), np.where(meets, place, -np.inf).max(axis=1)
 
 
@@ -75,7 +79,8 @@ def _is_cut(triangles: Array, knives: Array, tolerance: float) -> Array:
     """Whether each knife meets the interior of its triangle along a segment."""
     heights = _heights(triangles, knives, tolerance)
     cut = (heights.min(axis=1) < 0) & (heights.max(axis=1) > 0)
-    triangles, knives = triangles[cut], knives[cut]
+    triangles = triangles[cut]
+    knives = knives[cut]
     line = unit(np.cross(area_vectors(triangles), area_vectors(knives)))
     low, high = _chord(triangles, heights[cut], line)
     knife_low, knife_high = _chord(knives, _heights(knives, triangles, tolerance), line)
@@ -87,17 +92,22 @@ def _contacts(triangles: Array, tolerance: float) -> tuple[Array, Array]:
     """Pairs (face, face that cuts it), and pairs (face, earlier face nearby in its plane)."""
     from scipy.spatial import KDTree
 
-    centres, normals = triangles.mean(axis=1), unit(area_vectors(triangles))
+    centres = triangles.mean(axis=1)
+    normals = unit(area_vectors(triangles))
     radii = length(triangles - centres[:, None]).max(axis=1) + tolerance
-    low, high = triangles.min(axis=1) - tolerance, triangles.max(axis=1) + tolerance
+    low = triangles.min(axis=1) - tolerance
+    high = triangles.max(axis=1) + tolerance
     tree = KDTree(centres)
     load = np.cumsum(tree.query_ball_point(centres, 2 * radii, return_length=True))
-    crossing, stacked = [], []
+    crossing = []
+    stacked = []
     for batch in np.split(np.arange(len(load)), np.flatnonzero(np.diff(load // 500_000)) + 1):
         near = tree.query_ball_point(centres[batch], 2 * radii[batch])
-        a, b = np.repeat(batch, [len(found) for found in near]), np.concatenate(near)
+        a = np.repeat(batch, [len(found) for found in near])
+        b = np.concatenate(near)
         once = (radii[b] < radii[a]) | ((radii[b] == radii[a]) & (b < a))
-        a, b = a[once], b[once]
+        a = a[once]
+        b = b[once]
         boxed = (low[a] <= high[b]).all(axis=1) & (low[b] <= high[a]).all(axis=1)
         a, b = np.r_[a[boxed], b[boxed]], np.r_[b[boxed], a[boxed]]
         pairs = np.column_stack([a, b])
@@ -110,7 +120,8 @@ def _contacts(triangles: Array, tolerance: float) -> tuple[Array, Array]:
 
 def _cut(triangles: Array, pairs: Array, tolerance: float) -> tuple[Array, Array]:
     """Split faces until no knife crosses any piece. Returns the pieces and their faces."""
-    pieces, parent = triangles, np.arange(len(triangles))
+    pieces = triangles
+    parent = np.arange(len(triangles))
     piece, knife = np.random.default_rng(0).permutation(pairs).T  # a random order halves the work
     while len(piece):
         if len(pieces) > len(triangles) + _MOST_PIECES:
@@ -123,9 +134,11 @@ def _cut(triangles: Array, pairs: Array, tolerance: float) -> tuple[Array, Array
         pieces = np.concatenate([pieces, children[:, 1:].reshape(-1, 3, 3)])
         pieces[split] = children[:, 0]
         parent = np.r_[parent, np.repeat(parent[split], 2)]
-        piece, knife = places[slot[waiting]].ravel(), np.repeat(knife[waiting], 3)
+        piece = places[slot[waiting]].ravel()
+        knife = np.repeat(knife[waiting], 3)
         live = _is_cut(pieces[piece], triangles[knife], tolerance)
-        piece, knife = piece[live], knife[live]
+        piece = piece[live]
+        knife = knife[live]
     sound = length(area_vectors(pieces)) > tolerance**2
     return pieces[sound], parent[sound]
 
@@ -135,8 +148,10 @@ def _split(triangles: Array, knives: Array, tolerance: float) -> Array:
     heights = _heights(triangles, knives, tolerance)
     alone = np.where((heights > 0).sum(axis=1) == 1, heights.argmax(1), heights.argmin(1))
     turn = (np.arange(len(alone))[:, None], (alone[:, None] + np.arange(3)) % 3)
-    (a, b, c), (ha, hb, hc) = triangles[turn].transpose(1, 0, 2), heights[turn].T[..., None]
-    ab, ac = a + ha / (ha - hb) * (b - a), a + ha / (ha - hc) * (c - a)
+    (a, b, c) = triangles[turn].transpose(1, 0, 2)
+    (ha, hb, hc) = heights[turn].T[..., None]
+    ab = a + ha / (ha - hb) * (b - a)
+    ac = a + ha / (ha - hc) * (c - a)
     return np.array([[a, ab, ac], [ab, b, c], [ab, c, ac]]).transpose(2, 0, 1, 3)
 
 

@@ -99,8 +99,10 @@ def _stitch_cracks(draft: Draft) -> Draft:
     edges, loose, ends = _rim(draft)
     if not len(loose):
         return draft
-    points, reach = draft.vertices, SEAM * draft.size
-    start, span = points[edges.tail[loose]], points[edges.head[loose]] - points[edges.tail[loose]]
+    points = draft.vertices
+    reach = SEAM * draft.size
+    start = points[edges.tail[loose]]
+    span = points[edges.head[loose]] - points[edges.tail[loose]]
     near = KDTree(points[ends]).query_ball_point(start + span / 2, length(span) / 2 * (1 - 1e-9))
     which = np.repeat(np.arange(len(loose)), [len(found) for found in near])
     vertex = ends[np.concatenate(near).astype(np.int64)]

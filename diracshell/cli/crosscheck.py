@@ -1,0 +1,61 @@
+"""A second opinion on a spectrum, from finite elements."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from voxelize import InputError, Surface
+
+from ..exact.elements import Continuum, Problem
+from ..model.options import point
+from ..model.units import Units
+from ..output.result import Result
+from ..results.variable import Variable
+from ..runtime import progress
+
+_EXPECTED = 0.01  # of a level that has no error bar: a larger difference gets a warning
+
+
+def second_opinion(
+    surface: Surface, levels: int, terms: Sequence[Mapping[str, Any]], units: Units
+) -> Continuum:
+    """The levels in the user's units. A model that has no such solution is refused at once."""
+    field = np.zeros(3)
+    for term in terms:
+        if term["name"] != "magnetic_field":
+            raise InputError(
+                f"--cross-check cannot solve a model with the term {term['name']!r}: its finite "
+                "elements know only a uniform magnetic_field. Leave out the term or the check."
+            )
+        field += point("field", term["field"]) / units.field
+    try:
+        problem = Problem(surface, levels, field)
+        progress.report("Finite elements", 0)
+        found = problem.solve()
+    except InputError as error:
+        raise InputError(f"--cross-check cannot solve this model. {error}") from error
+    return Continuum(units.energy * found.levels, units.energy * found.errors)
+
+
+def beside(result: Result, opinion: Continuum, surface: Surface, units: Units) -> Result:
+    """The result with `continuum` and `continuum_errors`, and a warning if the two disagree."""
+    energies = result["energies"]
+    unit = result.variables["energies"].units
+    scale = np.maximum(opinion.levels, units.energy * math.sqrt(4 * math.pi / surface.area))
+    allowed = opinion.errors + (result["errors"] if "errors" in result else _EXPECTED * scale)
+    difference = np.abs(energies - opinion.levels)
+    warnings = list(result.warnings)
+    if (apart := difference > allowed).any():
+        warnings.append(
+            f"{apart.sum()} of these levels differ from the finite elements' by more than "
+            f"expected, up to {(difference / scale)[apart].max():.2%}. Use a finer spacing."
+        )
+    variables = {
+        "continuum": Variable(("state",), opinion.levels, unit),
+        "continuum_errors": Variable(("state",), opinion.errors, unit),
+    }
+    return Result(result.variables | variables, result.record, warnings)

@@ -1,0 +1,166 @@
+"""The checks that a plugin should pass, for its author's tests and for `plugins check`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from voxelize import Shell, build_shell, load
+from voxelize.base.arrays import Array, length
+from voxelize.base.errors import InputError, unknown
+
+from ..exact import sphere as sphere_levels
+from ..model.model import Model
+from ..registry.entry import Entry
+from ..registry.loading import KINDS, local_entries
+from ..registry.registry import Registry, as_list
+from ..runtime.notices import silenced
+
+# The paper's sphere, in lattice steps. A smaller hollow is too rough for its LCM.
+_RADIUS = 11
+_INNER = 4.5
+_OUTER = 3.5
+
+_LEVELS = 12  # the first three of the sphere, whole
+_ON_SURFACE = 0.9  # the least weight there, of a state that the inner face leaves alone
+_LEVEL_ERROR = 0.02
+_ROUNDING = 1e-10
+_ANY_NUMBER = 0.05  # for a needed option with no sample: an energy well inside the trusted window
+_SHELL_ARRAYS = ("cells", "distances", "normals", "faces", "overhang")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One check of one gapping, term or observable."""
+
+    subject: str
+    check: str
+    passed: bool
+    detail: str
+
+
+class _Finding(NamedTuple):
+    check: str
+    passed: Any
+    detail: str = ""
+
+
+def check_plugin(
+    name: Any, *, plugins: Any = (), options: Mapping[str, Any] | None = None
+) -> list[Outcome]:
+    """Run the conformance checks, on a sphere of radius 11.
+
+    Args:
+        name: of a gapping, term or observable; or of a package or .py file, for all that it offers.
+        plugins: local plugins, as for `Model`.
+        options: for each function under test that takes them. They go before its `sample_options`.
+            A needed option that neither gives is set to 0.05.
+
+    Returns:
+        One outcome for each check, with its `subject`, `check`, `passed` and `detail`.
+
+    Example:
+        >>> all(outcome.passed for outcome in ds.check_plugin("monopole", options={"charge": 2}))
+        True
+    """
+    entries = _entries(name, as_list(plugins))
+    given = dict(options or {})
+    taken = {option for entry in entries for option in entry.options}
+    outcomes = []
+    with silenced():
+        sphere = load(lambda points: length(points) - _RADIUS)
+        for entry in entries:
+            shell = build_shell(sphere, entry.sample_spacing, inner=_INNER, outer=_OUTER)
+            # An option that none of them takes goes to all, whose checks then say so.
+            own = {key: given[key] for key in given if entry.takes(key) or key not in taken}
+            chosen = dict.fromkeys(entry.needed, _ANY_NUMBER) | entry.samples | own
+            for check, passed, detail in _findings(entry, shell, chosen):
+                outcomes.append(Outcome(entry.label, check, bool(passed), detail))
+    return outcomes
+
+
+def _entries(name: Any, plugins: list[Any]) -> list[Entry]:
+    if isinstance(name, Path) or str(name).endswith(".py"):
+        Registry([name, *(other for other in plugins if other != name)])  # its names must be free
+        return local_entries(name)
+    registry = Registry(plugins)
+    every = [entry for kind in KINDS for entry in registry.listed(kind)]
+    chosen = [entry for entry in every if _plain(name) in map(_plain, (entry.name, entry.source))]
+    if not chosen:
+        known = {word for entry in every for word in (entry.name, entry.source)}
+        raise InputError(" ".join([str(unknown("plugin", name, known)), *registry.broken]))
+    return chosen
+
+
+def _plain(name: Any) -> str:
+    return str(name).lower().replace("_", "-").removeprefix("diracshell-")
+
+
+def _findings(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
+    """The plugin gets a writable copy of the shell, so that a change to it shows."""
+    exposed = replace(shell, **{name: getattr(shell, name).copy() for name in _SHELL_ARRAYS})
+    for name in _SHELL_ARRAYS:
+        getattr(exposed, name).flags.writeable = True
+    checks = {"gappings": _of_gapping, "terms": _of_term, "observables": _of_observable}
+    try:
+        yield from checks[entry.kind](entry, exposed, options)
+    except InputError as error:
+        yield _Finding("runs, with the right shapes, and is Hermitian", False, str(error))
+    changed = [
+        name
+        for name in _SHELL_ARRAYS
+        if not np.array_equal(getattr(shell, name), getattr(exposed, name))
+    ]
+    detail = f"it changed {', '.join(changed)}" if changed else ""
+    yield _Finding("leaves the shell untouched", not changed, detail)
+
+
+def _of_matrix(build: Callable[[], Model]) -> Iterator[_Finding]:
+    matrix = build().hamiltonian
+    hermitian = abs(matrix - matrix.conj().T).max() < _ROUNDING
+    yield _Finding("has the right shapes, and is Hermitian", hermitian)
+    yield _Finding("gives the same matrix twice", abs(matrix - build().hamiltonian).max() == 0)
+
+
+def _of_gapping(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
+    def build() -> Model:
+        return Model(shell, gapping={"name": entry, **options})
+
+    yield from _of_matrix(build)
+    states = build().eigenstates(2 * _LEVELS)
+    weight = states.checks["surface_weight"].min()
+    detail = f"the {len(states)} states nearest zero are at least {weight:.0%} on the surface"
+    yield _Finding("gaps the inner face", weight > _ON_SURFACE, detail)
+
+    expected = np.repeat(sphere_levels(_LEVELS, _RADIUS), 2)
+    error = np.abs(np.sort(np.abs(states.energies)) / expected - 1).max()
+    check = f"gives the sphere's levels to {_LEVEL_ERROR:.0%}"
+    yield _Finding(check, error < _LEVEL_ERROR, f"the largest error is {error:.2%}")
+
+
+def _of_term(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
+    yield from _of_matrix(lambda: Model(shell, terms=[{"name": entry, **options}]))
+
+
+def _of_observable(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
+    model = Model(shell)
+    inputs: list[Array] = [model.hamiltonian.data]
+    if entry.takes("states"):
+        states = model.eigenstates(options.get("levels", _LEVELS), positive=True)
+        options = options | {"states": states}
+        inputs += [states.energies, states.vectors]
+    before = [array.copy() for array in inputs]
+
+    first = model.observe(entry, **options)
+    second = model.observe(entry, **options)
+    finite = all(np.isfinite(first[name]).all() for name in first if name != "kramers_splitting")
+    yield _Finding("returns labelled, finite numbers", finite)
+    same = all(np.array_equal(first[name], second[name], equal_nan=True) for name in first)
+    yield _Finding("gives the same result twice", same)
+    yield _Finding(
+        "leaves the model and states untouched", all(map(np.array_equal, before, inputs))
+    )

@@ -1,0 +1,1 @@
+"""The model, and what a user says of it: units, terms, regions and formulas."""

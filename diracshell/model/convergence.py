@@ -1,0 +1,220 @@
+"""Levels to a stated tolerance: refine the lattice until their error bars are small enough."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gapping.schemes import DEFAULT, Scheme
+from voxelize import InputError, Shell, Surface, load
+from voxelize.base.arrays import Array
+from voxelize.base.errors import positive, whole
+from voxelize.base.limits import TooLarge, free_memory
+
+from ..accuracy.errorbars import Judgement, judge
+from ..accuracy.extrapolation import RATIO, Estimate
+from ..output.result import Result
+from ..registry.defaults import DEFAULT_OBSERVABLE
+from ..results.variable import Variable
+from ..runtime import progress
+from ..runtime.notices import announce, silenced
+from ..runtime.threads import parallel
+from ..solvers.memory import Demand
+from ..states.eigenstates import Eigenstates, origin_of
+from ..states.search import Request
+from ..states.weyl import TooCoarse, coarsest
+from .model import Model, system_of
+from .shells import shell_for
+
+# The area on the first lattice, in squared steps. The third then has a model's default spacing.
+_FIRST_CELLS = 1500
+_CELLS_PER_LEVEL = 80  # which keeps many levels in the trusted window from the start
+_LEAK_SHARE = 0.2  # of the tolerance: if the leak takes more, the next shell is a step deeper
+_NEXT_LATTICE = 2.1  # times the sites: twice the area in steps, and a slightly thicker shell
+
+
+def converge(
+    surface: Any,
+    levels: int = 20,
+    tolerance: float = 0.01,
+    *,
+    spacing: float | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Result:
+    """The lowest positive levels, each with an error bar.
+
+    If the tolerance is out of reach, the result is the best that fits, and a warning says so.
+
+    Args:
+        surface: anything that `load` takes.
+        levels: how many.
+        tolerance: the largest error, relative to each level.
+        spacing: the first and coarsest one. One too coarse to hold the levels is passed over.
+        seed: of the solver's random start.
+        options: as for `Model`, but for the thickness.
+
+    Returns:
+        `energies` and their absolute `errors`, of shape (levels,), in the unit of energy.
+
+    Example:
+        >>> result = ds.converge("meshes/sphere.stl", levels=2, tolerance=0.01)
+        >>> (11 * result["energies"]).round(2), result["errors"] < 0.01 * result["energies"]
+        (array([1., 1.]), array([ True,  True]))
+    """
+    surface = load(surface, open=options.pop("open", None))
+    refined = refine(surface, levels, tolerance, spacing, seed, options)
+    result = refined.observed(DEFAULT_OBSERVABLE)
+    announce(result.warnings)
+    return result
+
+
+@dataclass(frozen=True)
+class Refined:
+    """The finest model and its states, and what all the spacings say together."""
+
+    model: Model
+    states: Eigenstates
+    estimate: Estimate
+    record: dict[str, Any]
+    warnings: list[str]
+
+    def observed(self, name: str, **options: Any) -> Result:
+        """An observable on the finest lattice, with the extrapolated energies and their errors."""
+        with silenced():
+            result = self.model.observe(name, states=self.states, **options)
+        energies = replace(result.variables["energies"], values=self.estimate.values)
+        levels = self.states.levels
+        means = np.bincount(levels, energies.values) / np.bincount(levels)
+        better = {
+            "energies": energies,
+            "errors": Variable(("state",), self.estimate.errors, energies.units, draw=False),
+            "order": Variable((), np.array(self.estimate.order), draw=False),
+            "level_energies": Variable(("level",), means, energies.units, draw=False),
+        }
+        return Result(
+            result.variables | better,
+            result.record | {"refinement": self.record},
+            result.warnings + self.warnings,
+        )
+
+
+def moved(block: list[Array], coarse: Shell, fine: Shell) -> list[Array]:
+    """The coarse solution on the fine shell: the same foot, and the same depth in steps."""
+    places = fine.feet + coarse.spacing * fine.distances[:, None] * fine.normals
+    nearest = np.r_[coarse.index(np.round(coarse.grid.cells(places))), -1]
+    return parallel(lambda panel: panel[nearest], block)  # -1 is the panel's site of zeros
+
+
+def refine(
+    surface: Surface,
+    levels: int,
+    tolerance: float,
+    spacing: float | None,
+    seed: int,
+    options: dict[str, Any],
+) -> Refined:
+    """Solve on ever finer lattices, each started from the last."""
+    if positive("tolerance", tolerance) >= 1:
+        raise InputError(
+            f"The tolerance is relative, so it must be under 1: 0.01 means 1%, not {tolerance:g}."
+        )
+    if options.get("thickness") is not None:
+        raise InputError("With a tolerance the thickness is chosen for each spacing. Leave it out.")
+    request = Request(whole("number of levels", levels), positive=True, seed=whole("seed", seed, 0))
+
+    # Calibrated at zero momentum, a scheme has no error of first order left to blur its order.
+    name = options.get("scheme") or DEFAULT
+    scheme = Scheme.named(name, options.get("wall_width", 1.0), momentum=0.0)
+    options = {**options, "scheme": scheme}
+
+    usual_start = math.sqrt(surface.area / max(_FIRST_CELLS, _CELLS_PER_LEVEL * levels))
+    stated = usual_start if spacing is None else positive("spacing", spacing)
+    spacing = stated
+    while spacing > coarsest(surface.area, levels):
+        spacing /= RATIO
+
+    history: list[Array] = []
+    spacings: list[float] = []
+    deeper = 0.0
+    coarse: Shell | None = None
+    block: list[Array] | None = None
+    while True:
+        with silenced(), progress.within(f"Lattice {len(history) + 1}"):
+            shell = _shell(surface, spacing, scheme, levels, deeper)
+            model = Model(shell, **options)
+            start = moved(block, coarse, shell) if block and coarse else None
+            try:
+                states, solution = system_of(model).solve(request, start, keep_block=True)
+            except TooCoarse:
+                if history or spacing <= usual_start:
+                    raise
+                spacing /= RATIO
+                continue
+        surface = shell.surface  # its holes stay sealed as they were
+        coarse = shell
+        block = solution.block
+        del solution
+        history.append(states.energies)
+        spacings.append(spacing)
+        spacing /= RATIO
+        if len(history) < 3:
+            continue
+
+        judged = judge(history, shell, scheme, origin_of(states).checks, model.lattice_energy)
+        met = judged.worst <= tolerance
+        obstacle = "" if met else _obstacle(model, scheme, levels, judged, tolerance)
+        if met or obstacle:
+            break
+        if judged.leak > _LEAK_SHARE * tolerance:
+            deeper += 1
+
+    messages = []
+    if spacings[0] != stated:
+        messages.append(
+            f"A spacing of {stated:g} is too coarse to hold {levels} levels, so the refinement "
+            f"started at {spacings[0]:.3g}."
+        )
+    if not met:
+        messages.append(
+            f"The tolerance {tolerance:g} is out of reach: {obstacle}. The errors are up to "
+            f"{judged.worst:.2g}."
+        )
+    record = {
+        "tolerance": tolerance,
+        "met": met,
+        "spacings": spacings,
+        "energies": [energies.tolist() for energies in history],
+    }
+    return Refined(model, states, judged.estimate, record, messages)
+
+
+def _shell(surface: Surface, spacing: float, scheme: Scheme, levels: int, deeper: float) -> Shell:
+    try:
+        return shell_for(surface, spacing, scheme, levels=levels, deeper=deeper)
+    except TooLarge as error:
+        raise InputError(
+            f"The tolerance is out of reach: error bars take three spacings. {error}"
+        ) from error
+
+
+def _obstacle(
+    model: Model, scheme: Scheme, levels: int, judged: Judgement, tolerance: float
+) -> str:
+    """Why refining further is no use, if it is not."""
+    floor = judged.floor
+    if tolerance <= floor:
+        return f"the scheme {scheme.name} keeps an error of up to {floor:.2g} at any spacing"
+
+    # At best the rest of an error bar falls as the cube of the spacing, and the sites grow as its
+    # square.
+    excess = math.sqrt((judged.worst**2 - floor**2) / (tolerance**2 - floor**2))
+    sites = model.sites * max(_NEXT_LATTICE, excess ** (2 / 3))
+    need = sites * Demand.of_levels(levels, model.orbitals, real=False).bytes_per_site
+    free = free_memory()
+    if need > free:
+        return f"it needs at least {need / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free"
+    return ""

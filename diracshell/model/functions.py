@@ -1,0 +1,52 @@
+"""A user's constant, formula or function of position, as checked values at points."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from gapping.parts import checked_array
+from voxelize.base.arrays import Array
+from voxelize.base.errors import InputError
+
+from .expressions import Expression
+
+
+def _takes_coordinates(function: Any) -> bool:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    return sum(p.default is p.empty and p.kind == p.POSITIONAL_OR_KEYWORD for p in parameters) == 3
+
+
+def evaluate(value: Any, points: Array, *, vector: bool = False) -> Array:
+    """Values (n,), or (n, 3) for a `vector`, at points (n, 3).
+
+    `value` is a constant, a formula, or a function of `points` or of the three arrays x, y, z.
+    """
+    owner = "value"
+    if isinstance(value, str):
+        value = Expression(value)
+    if vector and isinstance(value, list | tuple) and len(value) == 3:
+        return np.column_stack([evaluate(component, points) for component in value])
+    if isinstance(value, Expression):
+        owner = f"formula {value.text!r}"
+        value = value(points)
+    elif callable(value):
+        owner = f"function {getattr(value, '__name__', repr(value))}"
+        try:
+            value = value(*points.T.copy()) if _takes_coordinates(value) else value(points.copy())
+            if vector and isinstance(value, list | tuple):
+                value = np.stack(np.broadcast_arrays(*value), axis=-1)
+        except (MemoryError, Warning):
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The {owner} raised {error!r}. It must take points of shape (n, 3), or the arrays "
+                "x, y and z, and work on all of them at once."
+            ) from error
+    shape = (len(points), 3) if vector else (len(points),)
+    return np.broadcast_to(checked_array(owner, "a result", value, [shape[1:], shape]), shape)

@@ -1,0 +1,111 @@
+"""From what an observable returns to a `Result`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from voxelize import InputError
+
+from ..output.result import Result
+from ..registry.entry import Entry
+from ..results.record import plain
+from ..results.variable import Curves, Plane, Variable
+from ..states.eigenstates import ENERGY_CHECKS, Eigenstates
+from .system import System
+
+RECORD = "@record"  # the key under which an observable adds to the record; no variable's name
+
+
+def _state_variables(states: Eigenstates, unit: str) -> dict[str, Variable]:
+    """The energies and checks that go with every result about states."""
+    variables = {"energies": Variable(("state",), states.energies, unit, label="energy")}
+    for name, values in states.checks.items():
+        own_unit = unit if name in ENERGY_CHECKS else ""
+        variables[name] = Variable(("state",), values, own_unit, draw=False)
+    variables["level_of_state"] = Variable(("state",), states.levels, draw=False)
+    return variables
+
+
+def labelled_result(
+    entry: Entry, output: Any, system: System, states: Eigenstates | None, record: dict[str, Any]
+) -> Result:
+    """The observable's variables, after those of its states."""
+    units = system.recipe.units
+    entries = dict(output) if isinstance(output, Mapping) else {entry.name: output}
+    dims_by_size = {len(system.shell): "site", len(system.shell.surface.vertices): "vertex"}
+    variables = {}
+    sizes = {}
+    warnings = list(system.warnings)
+    if states is not None:
+        variables = _state_variables(states, units.label("{energy}"))
+        dims_by_size[len(states)] = "state"
+        sizes["state"] = len(states)
+        warnings += states.warnings
+    try:
+        warnings += map(str, entries.pop("warnings", ()))
+        record = record | entries.pop(RECORD, {})
+    except TypeError:
+        raise InputError(
+            f"The {entry.label} must give its warnings as a list, and its record as a dict."
+        ) from None
+
+    for name, item in entries.items():
+        variable = _variable(name, item, dims_by_size)
+        if variable is None:
+            raise InputError(
+                f"The {entry.label} gave a bad entry {name!r}. Return {{name: numbers}} or "
+                "{name: (dimensions, numbers, unit)}, with names that are Python identifiers."
+            )
+        for dim, size in zip(variable.dims, variable.values.shape, strict=True):
+            if sizes.setdefault(dim, size) != size:
+                raise InputError(
+                    f"The {entry.label} gave the dimension {dim!r} two sizes. Rename one."
+                )
+        if not _can_be_drawn(variable):
+            raise InputError(
+                f"The {entry.label} gave {name!r} a bad way to be drawn. Give True, False, a "
+                "Plane, or Curves with no more parts than it has dimensions."
+            )
+        variables[name] = replace(variable, units=units.label(str(variable.units)))
+    return Result(variables, plain(record), warnings)
+
+
+def _variable(name: Any, item: Any, dims_by_size: dict[int, str]) -> Variable | None:
+    """An entry in any of its three forms; None if it is unsound."""
+    if isinstance(item, tuple) and len(item) in (2, 3) and _are_names(item[0]):
+        item = Variable(*item)
+    try:
+        values = np.asarray(item.values if isinstance(item, Variable) else item)
+    except ValueError:  # its rows are of unequal length
+        return None
+    if not isinstance(item, Variable):
+        item = Variable(_guessed_dims(name, values.shape, dims_by_size), values)
+    if not _are_names(item.dims):
+        return None
+    dims = (item.dims,) if isinstance(item.dims, str) else tuple(item.dims)
+    sound = values.dtype.kind in "biufc" and len(dims) == values.ndim and str(name).isidentifier()
+    return replace(item, dims=dims, values=values) if sound else None
+
+
+def _guessed_dims(name: Any, shape: tuple[int, ...], known: dict[int, str]) -> tuple[str, ...]:
+    """A bare array's dimensions are named by their sizes, but no name is used twice."""
+    return tuple(
+        known[size] if size in known and size not in shape[:k] else f"{name}_{k}"
+        for k, size in enumerate(shape)
+    )
+
+
+def _are_names(dims: Any) -> bool:
+    if isinstance(dims, tuple | list):
+        return all(isinstance(dim, str) for dim in dims)
+    return isinstance(dims, str)
+
+
+def _can_be_drawn(variable: Variable) -> bool:
+    if isinstance(variable.draw, Curves):
+        return len(variable.draw.part) <= len(variable.dims)
+    return isinstance(variable.draw, bool | Plane)

@@ -1,0 +1,264 @@
+"""The model: a surface, its shell and its Hamiltonian."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from gapping.schemes import DEFAULT, Scheme
+from voxelize import InputError, Shell, Surface
+from voxelize.base import errors
+
+from ..output.result import Result
+from ..output.summary import summary_html
+from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
+from ..registry.entry import Entry
+from ..registry.registry import Registry, as_list
+from ..runtime.notices import announce
+from ..states.eigenstates import Eigenstates, origin_of
+from ..states.search import Request
+from .labelling import labelled_result
+from .provenance import describe
+from .shells import shell_for
+from .system import Chosen, Recipe, System
+from .term import Term
+from .to_kwant import to_builder
+from .units import Units
+
+
+class Model:
+    """One massless Dirac cone on a surface.
+
+    Lengths are in the mesh's unit L and energies in ħv/L, whatever the spacing, unless `units`
+    says otherwise.
+
+    Args:
+        surface: anything that `load` takes, or another model's `shell`, which is then reused.
+        spacing: the lattice constant. By default it follows the surface's area and thin parts.
+        gapping: "axial", "lcm", "mdm", a plugin's name, a gapping's function, or a dict of
+            "name" and options.
+        scheme: "high-order", "calibrated" or "paper". By default the first, but for the
+            conductance between leads the second, which is far cheaper there.
+        thickness: of the shell, in lattice steps. By default it grows with the size.
+        wall_width: of the mass profile, in lattice steps.
+        terms: potentials, fields and pairing, each made by `term`.
+        units: a `Units`, for meV and tesla.
+        open: "edge" or "fill", as for `load`.
+        plugins: local plugins, as paths of Python files, modules or objects.
+
+    Attributes:
+        shell: the lattice sites.
+        units: the units of every input and output.
+        warnings: what limits the accuracy of anything computed on this model.
+
+    Example:
+        A sphere of radius R has 2n states at n ħv/R.
+
+        >>> model = ds.Model("meshes/sphere.stl", spacing=1.0)
+        >>> (11 * model.eigenstates(6, positive=True).energies).round(1)
+        array([1., 1., 2., 2., 2., 2.])
+    """
+
+    def __init__(
+        self,
+        surface: Any,
+        spacing: float | None = None,
+        *,
+        gapping: Any = DEFAULT_GAPPING,
+        scheme: str | Scheme | None = None,
+        thickness: float | None = None,
+        wall_width: float = 1.0,
+        terms: Any = (),
+        units: Units | None = None,
+        open: str | None = None,
+        plugins: Any = (),
+    ) -> None:
+        if not isinstance(units, Units | None):
+            raise InputError(f"Give units as ds.Units('nm', 'Bi2Se3'), not {units!r}.")
+        registry = Registry(plugins)
+        scheme_stated = scheme is not None
+        if not isinstance(scheme, Scheme):
+            scheme = Scheme.named(DEFAULT if scheme is None else scheme, wall_width)
+        recipe = Recipe(
+            scheme,
+            scheme_stated,
+            units or Units(),
+            _chosen(registry, "gappings", Term.named(gapping)),
+            tuple(_chosen(registry, "terms", Term.of(term)) for term in as_list(terms)),
+            registry,
+        )
+        if not isinstance(surface, Shell):
+            surface = shell_for(surface, spacing, scheme, thickness=thickness, open=open)
+        elif spacing not in (None, surface.spacing) or thickness is not None:
+            raise InputError("A shell has its own spacing and thickness. Leave those out.")
+        self._adopt(System(recipe, surface))
+        announce(self.warnings)
+
+    def _adopt(self, system: System) -> None:
+        self._system = system
+        self.shell = system.shell
+        self.units = system.recipe.units
+        self.warnings = system.warnings
+
+    @property
+    def surface(self) -> Surface:
+        """The clean mesh."""
+        return self.shell.surface
+
+    @property
+    def spacing(self) -> float:
+        """The lattice constant, in the mesh's unit."""
+        return self.shell.spacing
+
+    @property
+    def sites(self) -> int:
+        """How many sites the shell has."""
+        return len(self.shell)
+
+    @property
+    def orbitals(self) -> int:
+        """On each site: σ ⊗ τ, and before them the copies of MDM or electrons and holes."""
+        return self._system.hamiltonian.orbitals
+
+    @property
+    def superconducting(self) -> bool:
+        """Whether there is pairing. The first four orbitals are then electrons, the rest holes."""
+        return self._system.hamiltonian.superconducting
+
+    @property
+    def lattice_energy(self) -> float:
+        """ħv/spacing in the unit of the energies: the bulk gap, of which half is trusted."""
+        return self._system.lattice_energy
+
+    @cached_property
+    def hamiltonian(self) -> Any:
+        """The SciPy CSR matrix, in the unit of the energies."""
+        matrix = self._system.hamiltonian.sparse()
+        matrix.data *= self.lattice_energy
+        return matrix
+
+    def to_kwant(self) -> Any:
+        """The same Hamiltonian as a `kwant.Builder`, with its sites in the same order."""
+        return to_builder(self.shell, self.hamiltonian)
+
+    def eigenstates(
+        self,
+        count: int = 20,
+        *,
+        energy: float = 0.0,
+        positive: bool = False,
+        residual: float | None = None,
+        seed: int = 0,
+    ) -> Eigenstates:
+        """The states nearest an energy, each physical state once.
+
+        Args:
+            count: how many.
+            energy: the target, in the model's unit.
+            positive: give the lowest surface states above `energy` instead.
+            residual: the largest |H v - E v|, as an energy. By default it is about 1e-4 of the
+                range of the energies, which makes them good to about 1e-7 of it.
+            seed: of the random start. The same seed gives the same vectors.
+
+        Returns:
+            Orthonormal states by ascending energy, with their checks.
+        """
+        unit = self.lattice_energy
+        request = Request(
+            count=errors.whole("number of states", count),
+            energy=errors.finite("energy", energy) / unit,
+            positive=positive,
+            residual=None if residual is None else errors.positive("residual", residual) / unit,
+            seed=errors.whole("seed", seed, least=0),
+        )
+        states, _ = self._system.solve(request)
+        announce(states.warnings)
+        return states
+
+    def observe(self, name: Any, /, **options: Any) -> Result:
+        """Compute an observable.
+
+        Args:
+            name: its name, or its function.
+            options: its own. One that works on states takes `states=`, or else `levels=N` for the
+                N lowest positive levels (20 by default).
+
+        Returns:
+            Its variables, after the energies and checks of any states.
+
+        Example:
+            Each level's density adds up to its number of states.
+
+            >>> model = ds.Model("meshes/sphere.stl", spacing=1.5)
+            >>> result = model.observe("density", levels=6)
+            >>> (result["surface_density"] @ result["vertex_area"]).round(6)
+            array([2., 4.])
+        """
+        system = self._system
+        entry = system.recipe.registry.find("observables", name)
+        stated = {key: value for key, value in options.items() if key != "states"}
+        if entry.takes("seed") and "seed" not in entry.needed:
+            stated = {"seed": entry.options["seed"].default} | stated
+        if entry.takes("states"):
+            options = self._with_states(entry, options)
+        output = entry(self, options)
+
+        record = describe(system, entry) | {"observable": {"name": entry.name, **stated}}
+        announced = len(self.warnings)
+        states = options.get("states")
+        if isinstance(states, Eigenstates):
+            record |= {"seed": origin_of(states).seed, "last_level_cut": states.last_level_cut}
+            announced += len(states.warnings)
+        else:
+            states = None
+        with entry.answerable():
+            result = labelled_result(entry, output, system, states, record)
+        announce(result.warnings[announced:])
+        return result
+
+    def _with_states(self, entry: Entry, options: dict[str, Any]) -> dict[str, Any]:
+        """The options of an observable that works on states, with the states among them."""
+        entry.check_options(options)
+        states = options.get("states")
+        if states is None:
+            states = self.eigenstates(options.get("levels", DEFAULT_LEVELS), positive=True)
+        elif not self._owns(states):
+            raise InputError("Those states are not this model's. Pass its own eigenstates().")
+        options = options | {"states": states}
+        if not entry.takes("levels"):
+            options.pop("levels", None)
+        return options
+
+    def _owns(self, states: Any) -> bool:
+        if not isinstance(states, Eigenstates):
+            return False
+        return origin_of(states).hamiltonian is self._system.hamiltonian
+
+    def __repr__(self) -> str:
+        recipe = self._system.recipe
+        return (
+            f"<Model of {self.surface.name!r}: {self.sites:,} sites, spacing {self.spacing:g}, "
+            f"{recipe.gapping.entry.name} gapping, {recipe.scheme.name} scheme, "
+            f"{len(recipe.terms)} terms>"
+        )
+
+    def _repr_html_(self) -> str:
+        return summary_html("Model", describe(self._system), self.warnings)
+
+
+def _chosen(registry: Registry, kind: str, term: Term) -> Chosen:
+    entry = registry.find(kind, term.name)
+    entry.check_options(term.options)
+    return Chosen(entry, term.options)
+
+
+def system_of(model: Model) -> System:
+    """What lies behind the public face of a model."""
+    return model._system
+
+
+def model_of(system: System) -> Model:
+    """The public face of a system."""
+    model = Model.__new__(Model)
+    model._adopt(system)
+    return model

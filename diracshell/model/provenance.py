@@ -1,0 +1,39 @@
+"""What a result must record of its model, so that it can be repeated."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from ..registry.entry import BUILT_IN, Entry
+from ..runtime.version import VERSION
+from .system import System
+
+_LIBRARIES = ("numpy", "scipy", "llvmlite", "trimesh", "kwant")
+
+
+def _versions(entries: Iterable[Entry]) -> dict[str, str]:
+    """Of this package, the libraries that it has used, and the plugins behind `entries`."""
+    used = {name: sys.modules[name].__version__ for name in _LIBRARIES if sys.modules.get(name)}
+    plugins = {entry.source: entry.version for entry in entries if entry.source != BUILT_IN}
+    return {"diracshell": VERSION, "python": sys.version.split()[0], **used, **plugins}
+
+
+def describe(system: System, *observables: Entry) -> dict[str, Any]:
+    """All the parameters of a model."""
+    shell = system.shell
+    recipe = system.recipe
+    entries = [recipe.gapping.entry, *(term.entry for term in recipe.terms), *observables]
+    return {
+        "mesh": shell.surface,
+        "spacing": shell.spacing,
+        "sites": len(shell),
+        "inner": shell.inner,
+        "outer": shell.outer,
+        "scheme": recipe.scheme,
+        "gapping": {"name": recipe.gapping.entry.name, **recipe.gapping.options},
+        "terms": [{"name": entry.name, **options} for entry, options in recipe.terms],
+        "units": recipe.units,
+        "versions": _versions(entries),
+    }

@@ -1,0 +1,58 @@
+"""The shell that a scheme needs around a surface."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from gapping.schemes import Scheme
+from voxelize import Shell, Surface, build_shell, choose_spacing, load
+from voxelize.base.errors import positive
+from voxelize.base.limits import check_sites
+from voxelize.resolution import MOST_CELLS
+
+from ..accuracy.shape import parting
+from ..runtime import progress
+from ..solvers.memory import Demand
+
+# The area in squared lattice steps.
+_LEAST_CELLS = 6000  # a sphere of radius 22, on which the low levels are good to 0.1%
+_CELLS_PER_LEVEL = 200  # by Weyl's law, this keeps the last level at half the trusted window
+
+
+def default_spacing(surface: Surface, levels: int = 20) -> float:
+    """A spacing that resolves the surface, and keeps so many levels under half the window."""
+    spacing = choose_spacing(surface, cells=max(_LEAST_CELLS, _CELLS_PER_LEVEL * levels))
+    return float(f"{parting(surface, spacing, math.sqrt(surface.area / MOST_CELLS)):.3g}")
+
+
+def depths(
+    surface: Surface, spacing: float, scheme: Scheme, thickness: float | None = None
+) -> tuple[float, float]:
+    """The inner and outer depth of the shell, in lattice steps."""
+    return scheme.depths(math.sqrt(surface.area / (4 * math.pi)) / spacing, thickness)
+
+
+def shell_for(
+    source: Any,
+    spacing: float | None,
+    scheme: Scheme,
+    *,
+    thickness: float | None = None,
+    open: str | None = None,
+    levels: int = 6,
+    deeper: float = 0.0,
+) -> Shell:
+    """Build the shell, unless `levels` levels on it could not fit in memory.
+
+    `deeper` adds so many lattice steps on the inside.
+    """
+    surface = load(source, open=open)
+    spacing = default_spacing(surface, levels) if spacing is None else positive("spacing", spacing)
+    inner, outer = depths(surface, spacing, scheme, thickness)
+    inner += deeper
+    check_sites(surface.area, inner + outer, spacing, Demand.of_levels(levels).bytes_per_site)
+    progress.report("Building the shell", 0)
+    shell = build_shell(surface, spacing, inner=inner, outer=outer)
+    progress.report("Building the shell", 1)
+    return shell

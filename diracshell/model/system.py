@@ -1,0 +1,125 @@
+"""What lies behind a `Model`: its ingredients, and the Hamiltonian that they give on a shell."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from gapping import Peierls
+from gapping.assemble import assemble
+from gapping.hamiltonian import Hamiltonian
+from gapping.parts import Part, checked_array, checked_gap, checked_parts
+from gapping.schemes import Scheme
+from voxelize import Shell
+from voxelize.base.arrays import Array
+
+from ..accuracy.shape import shape_warnings
+from ..accuracy.window import too_strong
+from ..registry.entry import Entry
+from ..registry.registry import Registry
+from ..solvers.solution import Solution
+from ..states.eigenstates import Eigenstates
+from ..states.search import Request, find_states
+from .lattice import Lattice
+from .units import Units
+
+
+class Chosen(NamedTuple):
+    """A gapping or a term, with its options."""
+
+    entry: Entry
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that makes a model but its shell. `scheme_stated` is false where that is the default."""
+
+    scheme: Scheme
+    scheme_stated: bool
+    units: Units
+    gapping: Chosen
+    terms: tuple[Chosen, ...]
+    registry: Registry
+
+    def parts(self, lattice: Lattice) -> list[list[Part]]:
+        """Each term's parts on a lattice, in lattice units."""
+        per_energy = 1 / (self.units.energy / lattice.shell.spacing)
+        found = []
+        for entry, options in self.terms:
+            returned = entry(lattice, options)
+            with entry.answerable():
+                parts = checked_parts(entry.label, returned, len(lattice.shell), per_energy)
+            found.append([_guarded(entry, part) for part in parts])
+        return found
+
+    def assembled(self, shell: Shell, parts: list[Part]) -> Hamiltonian:
+        """The lattice with its inner face gapped, and those parts added."""
+        entry, options = self.gapping
+        returned = entry(shell, options)
+        with entry.answerable():
+            gap = checked_gap(entry.label, returned, shell)
+        return assemble(shell, self.scheme, gap, parts)
+
+
+def _guarded(entry: Entry, part: Part) -> Part:
+    """A field's phase is called long after its term has returned, and needs the same care."""
+    return Peierls(partial(_checked_phase, entry, part)) if isinstance(part, Peierls) else part
+
+
+def _checked_phase(entry: Entry, field: Peierls, start: Array, end: Array) -> Array:
+    values = entry.run(field.phase, start, end)
+    with entry.answerable():
+        return checked_array(entry.label, "a phase", values, [(len(start),)], real=True)
+
+
+class System:
+    """A recipe carried out on a shell.
+
+    Attributes:
+        hamiltonian: in lattice units.
+        lattice_energy: the lattice's unit of energy, ħv/spacing, in the user's.
+        warnings: what limits the accuracy of anything computed here.
+    """
+
+    def __init__(self, recipe: Recipe, shell: Shell) -> None:
+        self.recipe = recipe
+        self.shell = shell
+        self.lattice_energy = recipe.units.energy / shell.spacing
+
+        lattice = Lattice(shell, recipe.units)
+        parts: list[Part] = []
+        for term, own in zip(recipe.terms, recipe.parts(lattice), strict=True):
+            lattice.warnings.extend(too_strong(term.entry.label, own, shell))
+            parts += own
+        self.hamiltonian = recipe.assembled(shell, parts)
+
+        # Other repairs leave the surface what it was, but sealing a hole may change its physics.
+        sealed = [f"{r.capitalize()}." for r in shell.surface.repairs if r.startswith("sealed")]
+        self.warnings = shape_warnings(shell, recipe.scheme) + sealed + lattice.warnings
+
+    def on(self, shell: Shell) -> System:
+        """The same on another shell."""
+        return System(self.recipe, shell)
+
+    def preferring(self, scheme: str) -> System:
+        """The same in another scheme, unless the user has chosen one."""
+        if self.recipe.scheme_stated:
+            return self
+        preferred = Scheme.named(scheme, self.recipe.scheme.width)
+        return System(replace(self.recipe, scheme=preferred), self.shell)
+
+    def solve(
+        self, request: Request, start: list[Array] | None = None, *, keep_block: bool = False
+    ) -> tuple[Eigenstates, Solution]:
+        """The states, and the solver's own answer. No warning is announced."""
+        return find_states(
+            self.hamiltonian,
+            request,
+            scheme=self.recipe.scheme,
+            lattice_energy=self.lattice_energy,
+            start=start,
+            keep_block=keep_block,
+        )

@@ -1,0 +1,57 @@
+"""Degenerate levels, and sums over them. Such a sum does not depend on the level's basis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import diracshell as ds
+from diracshell import toolkit
+
+
+def spectrum(model: ds.Model, states: ds.Eigenstates) -> dict[str, Any]:
+    """The energies, their degeneracies and the checks on each state.
+
+    Returns:
+        `level_energies` and `degeneracy`, of shape (levels,). Like every result about states, it
+        also holds their `energies` and checks, of shape (states,).
+    """
+    degeneracy = np.bincount(states.levels)
+    means = np.bincount(states.levels, states.energies) / degeneracy
+    return {
+        "level_energies": toolkit.Variable(("level",), means, "{energy}", draw=False),
+        "degeneracy": toolkit.Variable(("level",), degeneracy, draw=False),
+    }
+
+
+class Summed(NamedTuple):
+    dims: tuple[str, ...]  # in front of the measure's own
+    values: np.ndarray
+    output: dict[str, Any]  # the spectrum, and any warning
+
+
+def summed(
+    model: ds.Model, states: ds.Eigenstates, by: str, measure: Callable[[np.ndarray], np.ndarray]
+) -> Summed:
+    """`measure` of each state (sites, orbitals), summed by "level", "state" or "total"."""
+    groups = {
+        "level": states.levels,
+        "state": np.arange(len(states)),
+        "total": np.zeros(len(states), int),
+    }
+    toolkit.choice("way to sum", by, groups)
+    sums: dict[int, np.ndarray] = {}
+    for group, vector in zip(groups[by], states.each(), strict=True):
+        sums[group] = sums.get(group, 0) + measure(vector)
+
+    output = spectrum(model, states)
+    if states.last_level_cut and by != "state":
+        output["warnings"] = [
+            "The states end inside a degenerate level, so its sum depends on the basis. Ask for "
+            "more."
+        ]
+    if by == "total":
+        return Summed((), sums[0], output)
+    return Summed((by,), np.array(list(sums.values())), output)

@@ -1,0 +1,1 @@
+"""A result as files, figures and a web page."""

@@ -1,0 +1,43 @@
+"""What a file from an earlier release lacks, filled in as it is opened.
+
+The names here are those that such files hold. They are fixed, whatever becomes of the observables.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..results.variable import Curves, Plane, Variable
+
+_NOT_DRAWN = {
+    "residual", "surface_weight", "on_surface", "kramers_splitting", "leak", "trusted",
+    "level_of_state", "level_energies", "degeneracy", "errors", "order", "failed", "failure",
+    "transmission", "transmission_eigenvalues", "channels", "unitarity", "resolution", "norm",
+    "centre", "section_axis",
+}  # fmt: skip
+_LABELS = {
+    "energies": "energy",
+    "dos": "density of states",
+    "surface_ldos": "local density of states",
+    "fine_surface_ldos": "local density of states",
+}
+
+
+def with_drawing(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Variables from version 0.1, which stored no word of how each is drawn."""
+    return {
+        name: replace(variable, label=_LABELS.get(name, ""), draw=_drawing(name, variables))
+        for name, variable in variables.items()
+    }
+
+
+def _drawing(name: str, variables: dict[str, Variable]) -> bool | Curves | Plane:
+    if name == "conductance" and variables[name].dims[-1:] == ("from_terminal",):
+        if variables[name].values.shape[-1] > 1:
+            return Curves(((1, None), (0, 1)), -1.0)
+    elif name == "section_density" and "section_axis" in variables:
+        axis = variables["section_axis"].values
+        if axis.ndim == 0:
+            axes = "xyz".replace("xyz"[int(axis)], "")
+            return Plane("section_positions", "section_distance", "section_gapped", axes)
+    return name not in _NOT_DRAWN

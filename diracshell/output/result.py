@@ -1,0 +1,88 @@
+"""The result that a user gets: labelled data that can save and draw itself."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from voxelize.base.atomic import check_writable
+
+from ..results.labelled import Labelled, outline
+from .figure import draw
+from .meshes import write_surface
+from .netcdf import read_netcdf, to_dataset, write_netcdf
+from .report import write_report
+from .summary import summary_html
+from .tables import write_csv
+
+_WRITERS = {
+    ".nc": write_netcdf,
+    ".csv": write_csv,
+    ".vtk": write_surface,
+    ".ply": write_surface,
+    ".html": write_report,
+}
+SUFFIXES = tuple(_WRITERS)
+
+
+class Result(Labelled):
+    """Arrays by name: `result["energies"]`. Iterating gives the names.
+
+    Attributes:
+        variables: by name, each array's `dims`, `values` and `units`.
+        record: the mesh's hash, all parameters, and the versions of packages and plugins.
+        warnings: what limits the accuracy.
+
+    Example:
+        >>> result = ds.Model("meshes/sphere.stl", spacing=1.5).observe("spectrum", levels=6)
+        >>> result["degeneracy"]
+        array([2, 4])
+        >>> result.variables["energies"].dims, result.variables["energies"].units
+        (('state',), 'ħv/L')
+    """
+
+    def to_xarray(self) -> Any:
+        """The result as an `xarray.Dataset`, just as `save` writes it to NetCDF."""
+        return to_dataset(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file, which is replaced only once the new one is whole.
+
+        Args:
+            path: ends in .nc (everything), .csv (tables), .vtk or .ply (surface data), or .html
+                (a report).
+        """
+        target = check_writable(path, SUFFIXES)
+        _WRITERS[target.suffix.lower()](self, target)
+
+    @staticmethod
+    def open(path: str | os.PathLike[str]) -> Result:
+        """Read a stored result.
+
+        Args:
+            path: a .nc file that `save` wrote, in this release or an earlier one.
+
+        Returns:
+            The whole result, with its record and warnings.
+        """
+        stored = read_netcdf(path)
+        return Result(stored.variables, stored.record, stored.warnings)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, index: int = 0) -> Any:
+        """Draw what the result holds.
+
+        Args:
+            path: a .png, .pdf or .svg file to write the figure to.
+            index: picks the level, state or time that is drawn on the surface.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        return draw(self, path, index)
+
+    def __repr__(self) -> str:
+        lines = [f"  {name} {content}" for name, content in outline(self).items()]
+        return "\n".join(["<Result>", *lines])
+
+    def _repr_html_(self) -> str:
+        return summary_html("Result", outline(self), self.warnings)

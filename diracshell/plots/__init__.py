@@ -1,1 +1,0 @@
-"""Matplotlib figures and the HTML report."""

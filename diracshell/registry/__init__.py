@@ -1,0 +1,1 @@
+"""The hooks, and the registries of gappings, terms and observables that they fill."""

@@ -1,0 +1,48 @@
+"""What a plugin's function may declare about its options."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The attributes of the function that hold them.
+SAMPLES = "diracshell_samples"
+SPACING = "diracshell_spacing"
+CHECKS = "diracshell_checks"
+
+
+def _declaring(attribute: str, values: object) -> Callable[[Function], Function]:
+    def declare(function: Function) -> Function:
+        setattr(function, attribute, values)
+        return function
+
+    return declare
+
+
+def sample_options(**options: Any) -> Callable[[Function], Function]:
+    """A decorator that gives the options with which the conformance kit tries a function.
+
+    Args:
+        options: values that suit the kit's sphere, of radius 11 about the origin.
+    """
+    return _declaring(SAMPLES, options)
+
+
+def sample_spacing(spacing: float) -> Callable[[Function], Function]:
+    """A decorator for an observable so dear that the conformance kit should use a coarser lattice.
+
+    Args:
+        spacing: of the lattice on the kit's sphere, in place of 1. At 4 it has about 1,000 sites.
+    """
+    return _declaring(SPACING, spacing)
+
+
+def option_checks(**checks: Callable[[Any], object]) -> Callable[[Function], Function]:
+    """A decorator that has options checked as soon as they are given, before a study's work.
+
+    Args:
+        checks: by option, a function of its value that raises `InputError` if that is unsound.
+    """
+    return _declaring(CHECKS, checks)

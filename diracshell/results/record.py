@@ -1,0 +1,57 @@
+"""The options of a run as JSON data, so that a result can say how it was made."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from voxelize import Surface
+
+_MOST_NUMBERS = 1000  # a larger array is recorded by its hash
+_SIMPLE = int | float | complex | str | tuple | list | np.ndarray | np.generic
+
+
+@functools.singledispatch
+def plain(value: Any) -> Any:
+    """`value` as JSON data. A type that has a form of its own adds it with `plain.register`."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.size > _MOST_NUMBERS:
+            return f"sha256:{hashlib.sha256(value.tobytes()).hexdigest()}"
+        return plain(value.tolist())
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, Surface):
+        return {"name": value.name, "sha256": value.sha256, "repairs": list(value.repairs)}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {part.name: plain(getattr(value, part.name)) for part in dataclasses.fields(value)}
+    if inspect.isfunction(value):
+        return _function(value)
+    return getattr(value, "__name__", repr(value))
+
+
+def _function(function: Any) -> dict[str, Any]:
+    """Its source, and the plain numbers that it reads from outside."""
+    try:
+        source = inspect.getsource(function).strip()
+    except OSError:  # it was typed at a prompt
+        code = function.__code__
+        source = f"{function.__name__} {code.co_code.hex()} {code.co_names}"
+    outside = inspect.getclosurevars(function)
+    read = {**outside.globals, **outside.nonlocals, "defaults": function.__defaults__}
+    numbers = {name: plain(value) for name, value in read.items() if isinstance(value, _SIMPLE)}
+    return {"function": source, **numbers}

@@ -1,0 +1,60 @@
+"""An array with its dimensions and unit, and how it wants to be drawn."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+
+from voxelize.base.arrays import Array
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Draw only a part of a variable, as curves against its coordinate.
+
+    Args:
+        part: for each of the variable's last dimensions, the (start, stop) of the indices to
+            draw. A stop of None is the end.
+        factor: multiplies the values that are drawn.
+    """
+
+    part: tuple[tuple[int, int | None], ...] = ()
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Draw a variable on the sites of one lattice plane, which are its last dimension.
+
+    Args:
+        positions: the name of the variable (sites, 2) with their places in the plane.
+        outline: the name of the variable (sites,) that is zero on the surface.
+        marks: the name of the variable (sites,) that is true on gapped sites.
+        axes: the letters of the plane's two axes, such as "xz".
+    """
+
+    positions: str
+    outline: str
+    marks: str
+    axes: str
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One array of a result.
+
+    Args:
+        dims: the name of each of its dimensions.
+        values: the numbers.
+        units: their unit. From an observable, it may hold {energy}, {length} and {time}.
+        label: what a figure calls it. By default, its name.
+        draw: True draws it on the surface if it lies on the vertices, and otherwise as curves if
+            one of its dimensions has a coordinate. False never draws it. `Curves` and `Plane` say
+            more.
+    """
+
+    dims: tuple[str, ...]
+    values: Array
+    units: str = ""
+    _: KW_ONLY
+    label: str = ""
+    draw: bool | Curves | Plane = True

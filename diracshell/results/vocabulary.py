@@ -1,0 +1,21 @@
+"""The names that have a meaning in every result, whichever observable gave it.
+
+docs/results.md lists them as part of the stored format.
+"""
+
+from __future__ import annotations
+
+FINE = "fine_"  # in front of all that belongs to the finer stand-in for a coarse mesh
+ERROR = "_error"  # after a variable's name: its statistical error
+
+SPATIAL = frozenset({"site", "link", "vertex", "face", f"{FINE}vertex", f"{FINE}face"})
+
+# Variables that describe the mesh and the lattice, and not the physics on them.
+_OF_A_MESH = ("vertices", "faces", "vertex_area")
+GEOMETRY = frozenset({"positions", "links", *_OF_A_MESH, *(FINE + name for name in _OF_A_MESH)})
+
+ENERGY_OF = {"state": "energies", "level": "level_energies"}  # by dimension
+
+# What a study adds to the variables of its points.
+FAILED = "failed"
+FAILURE = "failure"

@@ -1,0 +1,1 @@
+"""What every stage shares while it runs: errors, warnings, progress, threads and the version."""

@@ -1,0 +1,39 @@
+"""Whose fault an error is.
+
+`InputError` is the user's, and `PluginError` a plugin's. `ConvergenceError`, `MemoryError` and
+`OSError` are nobody's. Any other exception is a bug of ours,
+and is never caught to be renamed.
+"""
+
+from __future__ import annotations
+
+from voxelize import InputError
+
+
+class PluginError(InputError):
+    """A plugin that does not load, that raises an exception, or that returns what it may not.
+
+    The message names the plugin, and `__cause__` holds any exception of its own. It is a kind of
+    `InputError`, since the mend lies with whoever chose the plugin and its options.
+    """
+
+
+class ConvergenceError(RuntimeError):
+    """The eigensolver could not reach the residual that was asked for."""
+
+
+def within(place: str, error: InputError) -> InputError:
+    """The same fault, with the place where it arose in front of its message."""
+    kind = PluginError if isinstance(error, PluginError) else InputError
+    return kind(f"{place}: {error}")
+
+
+def is_bug(error: BaseException) -> bool:
+    """Whether an exception is neither the user's, a plugin's, nor a limit that was reached."""
+    return not isinstance(error, InputError | ConvergenceError | MemoryError | OSError | Warning)
+
+
+def bug_report(error: BaseException) -> str:
+    """What the user is told of a bug of ours."""
+    notes = " ".join(getattr(error, "__notes__", ()))
+    return f"A bug in diracshell raised {error!r}. Please report it. {notes}".strip()

@@ -1,0 +1,78 @@
+"""The threads that the kernel and the dense steps share."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+from voxelize import InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """DIRACSHELL_THREADS, else OMP_NUM_THREADS, else every core."""
+    stated = os.environ.get("DIRACSHELL_THREADS")
+    if stated and not (stated.isdecimal() and int(stated) > 0):
+        raise InputError(f"Set DIRACSHELL_THREADS to a positive whole number, not {stated!r}.")
+    stated = stated or os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(stated)) if stated.isdecimal() else cores()
+
+
+@functools.cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:  # a forked child needs its own
+    return ThreadPoolExecutor(workers, "diracshell")
+
+
+def parallel(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """`work` on every item, with the results in the items' order.
+
+    The caller works too. If it slept, the system would wake all helpers on its own core.
+    """
+    waiting = deque(enumerate(items))
+    done = {}
+    workers = thread_count()
+
+    def drain() -> None:
+        while True:
+            try:
+                place, item = waiting.popleft()
+            except IndexError:
+                return
+            done[place] = work(item)
+
+    helpers = [
+        _pool(workers - 1, os.getpid()).submit(drain) for _ in range(min(workers, len(waiting)) - 1)
+    ]
+    try:
+        drain()
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [done[place] for place in range(len(done))]
+
+
+@functools.cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """Keep BLAS on the calling thread: its idle threads spin, and would take the kernel's cores."""
+    return _libraries().limit(limits=1, user_api="blas")

@@ -1,0 +1,226 @@
+"""The states nearest zero, by block polynomial filtering.
+
+Each round filters a block X with an even and an odd polynomial in H, which one recurrence
+gives together, and does Rayleigh-Ritz on both results.
+One vector thus serves two states, one on each side of zero, so the block is half the usual.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from voxelize import InputError
+from voxelize.base.arrays import Array
+from voxelize.base.limits import free_memory
+
+from ..runtime import progress
+from ..runtime.errors import ConvergenceError
+from ..runtime.threads import parallel
+from . import chebyshev
+from .memory import Demand
+from .operator import Operator
+from .packing import pack
+from .ritz import Ritz, Subspace
+from .schedule import APART, FIRST_GAIN, MOST_GAIN, Schedule, Window
+from .solution import Solution
+
+_ROUNDS = 30  # most solves take two
+_DRAW = 8  # vectors from one random stream: the narrowest panel, so that all CPUs draw alike
+
+# E-folds by which white noise is damped before a round, whose own gain is dearer.
+_NOISE_GAIN = 5.0  # in a random start, or one from another lattice
+_STIFF_GAIN = 8.0  # in the states of a softened model, whose errors the large norm magnifies
+_MOST_ROUNDING_GAIN = 6.0  # in the rounding errors of the filter itself
+_ROUNDING = 10  # those errors, in units of ε · norm · √(norm/edge)
+
+_BLOWN_UP = 0.9  # of the norm: if even the lowest state lies above this, the norm was too low
+_NEARLY_FULL = 0.9  # of the random vectors: a level with so many copies may have more
+
+# Of the edge. Residuals from the Gram matrix lose half their digits. For a fine target they are
+# worked out in full, once they come near it.
+_FINE_TARGET = 2e-5
+_NEAR_TARGET = 1e-4
+
+
+class Iteration:
+    """A block of vectors, and the rounds that turn it into eigenstates.
+
+    Args:
+        count: how many states are wanted.
+        window: a guess at the |E| under which so many states lie.
+        seed: of the random vectors.
+        task: the name under which progress is reported.
+    """
+
+    def __init__(
+        self, operator: Operator, count: int, window: Window, seed: int, task: str = "Solving"
+    ) -> None:
+        self.operator = operator
+        self.schedule = Schedule(operator, count, window)
+        self.count = count + count % 2 if operator.real else count  # real states come in pairs
+        self._seed = seed
+        self._task = task
+        self._panels: list[Array] = []
+        self._trial: Subspace | None = None  # to be tried before any filtering
+        self._draws = 0
+        self._independent = self.schedule.size  # vectors that began as noise, not as one another
+
+    def start_from(self, panels: list[Array]) -> None:
+        """Take over panels. Near the answer, they can stand one strong round in place of two."""
+        schedule = self.schedule
+        schedule.size = max(schedule.size, len(panels) * panels[0].shape[2])
+        schedule.gain = (FIRST_GAIN + MOST_GAIN) / 2
+        self._panels = self.operator.regrouped(panels, schedule.dtype)
+        self._draws = schedule.size // _DRAW
+        self._smooth(self._panels, _NOISE_GAIN)
+
+    def follow(self, other: Iteration, panels: list[Array]) -> None:
+        """Go on from a finished iteration on a like problem, whose subspace gave `panels`."""
+        self.schedule.edge = other.schedule.edge
+        self.schedule.size = other.schedule.size
+        self._draws = other._draws
+        self._independent = other._independent
+        self.operator.products += other.operator.products
+        self._smooth(panels, _STIFF_GAIN)
+        self._trial = Subspace(self.operator, panels)
+
+    def run(self, target: float, *, keep_block: bool) -> Solution:
+        """The wanted states, each with a residual under `target`."""
+        subspace, ritz = self.converge(target)
+        columns = subspace.vectors(ritz, self.count)
+        if keep_block:
+            self._restart(subspace, ritz)
+        return Solution(
+            ritz.energies[: self.count],
+            ritz.residuals[: self.count],
+            columns,
+            self.operator.basis,
+            self.operator.products,
+            self._panels if keep_block else None,
+        )
+
+    def converge(self, target: float) -> tuple[Subspace, Ritz]:
+        """Filter until the residuals of the wanted states are under `target`."""
+        schedule = self.schedule
+        schedule.aim_at(target)
+        worst = math.inf
+        for done in range(_ROUNDS):
+            subspace = self._trial or self._filtered(target, done)
+            self._trial = None
+            ritz = self._sound_ritz(subspace, target)
+            if ritz is None:
+                schedule.raise_norm()
+                continue
+
+            previous = worst
+            worst = float(ritz.residuals[: self.count].max())
+            too_narrow = self._may_lack_copies(ritz)
+            if worst <= target and not too_narrow:
+                return subspace, ritz
+
+            held = self._restart(subspace, ritz)
+            del subspace  # its panels are the largest thing in memory
+            stalled = worst > max(previous / 2, target)
+            schedule.adjust(ritz, self.count, held, target, stalled=stalled)
+            if too_narrow:
+                schedule.widen()
+        raise ConvergenceError(
+            f"The eigensolver has not converged after {_ROUNDS} rounds: a residual is still "
+            f"{worst / target:.2g} times its target. Allow a larger residual, or ask for more "
+            "states, so that a cluster of nearly equal levels fits in whole."
+        )
+
+    def _filtered(self, target: float, done: int) -> Subspace:
+        """The block's even and odd images. The block itself is used up."""
+        schedule = self.schedule
+        edge = schedule.edge
+        norm = schedule.norm
+        self._fill()
+        panels = self._panels
+        self._panels = []
+        watch = partial(self._report, done)
+        panels += chebyshev.apply(self.operator, panels, edge, norm, schedule.degree, watch)
+
+        rounding = _ROUNDING * np.finfo(schedule.dtype).eps * norm * math.sqrt(norm / edge)
+        if rounding > target:
+            self._smooth(panels, min(_MOST_ROUNDING_GAIN, 1 + math.log(rounding / target)))
+        return Subspace(self.operator, panels, paired=True)
+
+    def _sound_ritz(self, subspace: Subspace, target: float) -> Ritz | None:
+        """The Ritz pairs, or None if the filter blew up states that lie beyond the norm."""
+        ritz = subspace.ritz(self.count)
+        if ritz is None or ritz.magnitudes[0] > _BLOWN_UP * self.schedule.norm:
+            return None
+        if len(ritz.energies) < self.count + 2:
+            return None  # those states have drowned the rest
+        edge = self.schedule.edge
+        wanted = slice(self.count)
+        if target < _FINE_TARGET * edge and ritz.residuals[wanted].max() < _NEAR_TARGET * edge:
+            ritz.residuals[wanted] = subspace.residuals(ritz, self.count)
+        return ritz
+
+    def _restart(self, subspace: Subspace, ritz: Ritz) -> int:
+        """Make the next block from the Ritz vectors. Returns how many of them it holds."""
+        schedule = self.schedule
+        packed = pack(
+            ritz, self.count, schedule.size, schedule.edge, real=self.operator.real, seed=self._seed
+        )
+        schedule.size = packed.size
+        self._panels = subspace.combined(packed.coefficients)
+        return packed.held
+
+    def _fill(self) -> None:
+        """Bring the block to its size and precision."""
+        operator = self.operator
+        dtype = self.schedule.dtype
+        self._check_memory()
+        if self._panels and self._panels[0].dtype != dtype:
+            self._panels = operator.regrouped(self._panels, dtype)
+
+        missing = self.schedule.size - len(self._panels) * operator.lanes
+        draws = range(self._draws, self._draws + missing // _DRAW)
+        fresh = parallel(lambda draw: operator.noise(dtype, [self._seed, 1, draw], _DRAW), draws)
+        if operator.lanes != _DRAW:
+            fresh = operator.regrouped(fresh, dtype)
+        self._smooth(fresh, _NOISE_GAIN)
+        self._panels += fresh
+        self._draws += len(draws)
+        self._independent = max(self._independent, _DRAW * self._draws)
+
+    def _check_memory(self) -> None:
+        """The block may have grown, or doubled its precision, since the job was accepted."""
+        operator = self.operator
+        itemsize = np.dtype(self.schedule.dtype).itemsize
+        demand = Demand(self.count, operator.orbitals, operator.real, self.schedule.size, itemsize)
+        needed = operator.sites * demand.bytes_per_site
+        held = operator.sites * demand.table_bytes + sum(panel.nbytes for panel in self._panels)
+        if needed - held > free_memory():
+            raise InputError(
+                f"These states need {needed / 1e9:.3g} GB, more than is free. Ask for fewer, or "
+                "use a larger spacing."
+            )
+
+    def _smooth(self, panels: list[Array], gain: float) -> None:
+        """Damp white noise. Nearly all of it is at high energies, where a cheap filter will do."""
+        norm = self.schedule.norm
+        high_edge = math.sqrt(self.schedule.edge * norm)
+        degree = math.ceil(gain / chebyshev.rate(0, high_edge, norm))
+        chebyshev.smooth(self.operator, panels, high_edge, norm, degree)
+
+    def _may_lack_copies(self, ritz: Ritz) -> bool:
+        """Whether a level before the last wanted one has as many states as the block can show.
+
+        No polynomial parts equal energies, so each copy of a level needs its own random vector.
+        """
+        energies = ritz.energies[: self.count]
+        apart = APART * self.schedule.edge
+        copies = (np.abs(energies[:, None] - energies) < apart).sum(axis=1)
+        earlier = np.abs(energies) < np.abs(energies).max() - apart
+        return bool((copies[earlier] >= _NEARLY_FULL * self._independent).any())
+
+    def _report(self, rounds: int, fraction: float) -> None:
+        """Each round is taken for half of what is left, as most solves need two."""
+        progress.report(self._task, 1 - (1 - fraction / 2) / 2**rounds)

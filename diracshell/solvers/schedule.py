@@ -1,0 +1,150 @@
+"""How the filter is set for each round: its edge and strength, and the block's size and precision.
+
+The filter damps all |E| above its edge. Its gain is the number of e-folds by which one round lifts
+the lowest state over those. The constants steer only the speed, since every answer is checked by
+its residual. `test_operation_count` bounds the work that they lead to.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from .chebyshev import rate
+from .memory import block_size, whole_panels
+from .operator import Operator
+from .ritz import Ritz
+
+Window = Callable[[int], float]  # a guess at the |E| under which so many states lie
+
+APART = 0.02  # of the edge: H cannot tell two levels apart that are closer than this
+
+# More gain would drown the weakest directions of a random block in rounding. A block of Ritz
+# vectors holds each apart already, and can stand more.
+FIRST_GAIN = 12.5
+MOST_GAIN = 20.0
+_LEAST_GAIN = 4.0  # a weaker round is not worth its dense step
+_MOST_GAIN_AT_ZERO = 40.0  # half the range of single precision, for any state not yet seen
+
+# Gain in reserve, which often spares a round. That pays less where the filter is long, and the
+# dense step is cheap beside it.
+_RESERVE = 2.0
+_RESERVE_IF_LONG = 0.5
+_LONG_FILTER = 100  # the norm over the edge
+
+# The room between the wanted states and the edge, in E². With less than this share of what was
+# first guessed, the filter would have to be very long, and a larger block is cheaper.
+_LEAST_ROOM = 0.03
+_LEAST_GUESSED_ROOM = 0.01  # of the edge squared, since a guess may leave none
+
+_EDGE_AMONG_SPARES = 0.85  # the last spare states are the least converged, and lie too high
+_HIGHEST_EDGE = 0.8  # of the norm, so that something is left to damp
+_UNDER_EDGE = 0.999  # of the edge, at which the rate is zero
+_GROWTH = 1.5  # of a block that is too small
+_UNKNOWNS_PER_VECTOR = 6  # with fewer, a larger block would hold the whole space
+_NORM_GROWTH = 1.25  # of a norm that has proved too low
+
+_SINGLE_TARGET = 1e-6  # a smaller residual takes double precision from the start
+_SINGLE_STALL = 3e-5  # of the norm: a residual that stalls under this is held up by rounding
+_LEAST_MISS = 1e-3  # of the target, so that an exact state has a finite logarithm
+
+
+class Schedule:
+    """The settings of the next round.
+
+    Attributes:
+        norm: a bound on |E|.
+        edge, gain: of the filter.
+        size: the vectors in the block.
+        dtype: their precision.
+    """
+
+    def __init__(self, operator: Operator, count: int, window: Window) -> None:
+        self.norm = operator.norm()
+        self.size = block_size(count)
+        self.edge = min(window(2 * self.size), self.norm / 2)
+        self.gain = FIRST_GAIN
+        self.dtype: type = np.float32
+        self._lowest = 0.0  # the least |E| of a wanted state
+        self._unknowns = operator.sites * operator.orbitals
+        guessed_room = max(self.edge**2 - window(count) ** 2, _LEAST_GUESSED_ROOM * self.edge**2)
+        self._least_room = _LEAST_ROOM * guessed_room
+
+    @property
+    def degree(self) -> int:
+        """Of the filter, as a polynomial in H²."""
+        for_gain = self.gain / rate(self._lowest, self.edge, self.norm)
+        short_of_overflow = _MOST_GAIN_AT_ZERO / rate(0, self.edge, self.norm)
+        return math.ceil(min(for_gain, short_of_overflow))
+
+    def aim_at(self, target: float) -> None:
+        if target < _SINGLE_TARGET:
+            self.dtype = np.float64
+
+    def raise_norm(self) -> None:
+        """After a filter that blew up the highest states, go on gently."""
+        self.norm *= _NORM_GROWTH
+        self.gain = FIRST_GAIN / 2
+
+    def widen(self) -> None:
+        """Make room for new random vectors, which need the gain of a first round."""
+        self.size = whole_panels(_GROWTH * self.size)
+        self.gain = FIRST_GAIN
+
+    def adjust(self, ritz: Ritz, count: int, held: int, target: float, *, stalled: bool) -> None:
+        """Set the next round from the last one's Ritz pairs.
+
+        Args:
+            count: how many of them are wanted.
+            held: how many of them the next block holds.
+            target: the residual that is wanted.
+            stalled: whether the last round failed to halve the worst residual.
+        """
+        top = float(ritz.magnitudes[count - 1])
+        edge = self._edge_among(ritz.magnitudes[:held], count)
+
+        worst = ritz.residuals[:count].max()
+        if stalled and self.dtype == np.float32 and worst < _SINGLE_STALL * self.norm:
+            self.dtype = np.float64
+        elif edge**2 - top**2 < self._least_room:
+            grown = whole_panels(_GROWTH * self.size)
+            if _UNKNOWNS_PER_VECTOR * grown < self._unknowns:
+                self.size = grown
+
+        edge = max(edge, math.sqrt(top**2 + self._least_room))
+        self.edge = min(edge, _HIGHEST_EDGE * self.norm)
+
+        levels = np.minimum(np.abs(ritz.energies[:count]), min(top, _UNDER_EDGE * self.edge))
+        self._lowest = float(levels.min())
+        if stalled:
+            self.gain = FIRST_GAIN
+        else:
+            self.gain = self._gain_to_finish(levels, ritz.residuals[:count], target)
+
+    def _edge_among(self, magnitudes: Array, count: int) -> float:
+        """An edge near the last of the states that the block holds."""
+        spares = len(magnitudes) - count - 1
+        seen = float(magnitudes[count + int(_EDGE_AMONG_SPARES * spares)])
+
+        # A spare state that is still mostly noise lies far too high. By Weyl's law, |E| goes as
+        # the root of the count.
+        by_weyl = float(magnitudes[count - 1]) * math.sqrt(len(magnitudes) / count)
+        return min(seen, max(self.edge, by_weyl))
+
+    def _gain_to_finish(self, levels: Array, residuals: Array, target: float) -> float:
+        """The gain that brings every wanted state to the target, as far as one round may."""
+        misses = np.maximum(residuals, _LEAST_MISS * target)
+
+        # A state near zero is faint in the odd polynomial, and needs that much more lift.
+        faintness = self.edge / np.maximum(levels, APART * self.edge)
+        needed = np.log(misses / target * faintness)
+        needed += _RESERVE if self.norm < _LONG_FILTER * self.edge else _RESERVE_IF_LONG
+
+        # The slowest state sets the degree, and the gain is what that gives the fastest.
+        rates = np.array([rate(level, self.edge, self.norm) for level in levels])
+        gain = (needed / rates).max() * rates.max()
+        return float(np.clip(gain, _LEAST_GAIN, MOST_GAIN))

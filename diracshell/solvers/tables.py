@@ -1,0 +1,103 @@
+"""A Hamiltonian as the tables of a real matrix K, in the cheapest form that its symmetry allows.
+
+If a product U of Pauli matrices gives U H* U = -H with U U* = 1, then H = W (iK) W† with W² = U
+and K real and antisymmetric: the real form. Otherwise K is H itself, acting on the real and the
+imaginary part of each orbital as two rows.
+"""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import numpy as np
+
+from gapping.hamiltonian import Hamiltonian
+from gapping.matrices import hermitian_basis
+from gapping.parts import ONSITE
+from voxelize.base.arrays import Array
+
+from .kernel import SAME_SITE, Block
+
+_ROUNDING = 1e-14  # a symmetry holds exactly, or it is not used
+_DIGITS = 15  # an entry is rounded to these, so that equal matrices are seen to be equal
+_TIMES_I = np.array([[0, -1], [1, 0]])  # on a real and an imaginary part
+
+Entries = tuple[tuple[int, int, float], ...]
+Item = TypeVar("Item")
+
+
+def real_basis(hamiltonian: Hamiltonian) -> Array | None:
+    """The unitary W of the real form, if there is one."""
+    matrices = np.array([coupling.matrix for coupling in hamiltonian.couplings])
+    one = np.eye(hamiltonian.orbitals)
+    for u in hermitian_basis(hamiltonian.orbitals):
+        if u.imag.any() or not np.array_equal(u @ u, one):
+            continue
+        if np.abs(u @ matrices.conj() @ u + matrices).max() < _ROUNDING:
+            return np.asarray(((1 + 1j) * one + (1 - 1j) * u) / 2)
+    return None
+
+
+def _as_real(matrix: Array, basis: Array | None) -> Array:
+    if basis is None:
+        return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, _TIMES_I)
+    return np.asarray((basis.conj().T @ matrix @ basis).imag)
+
+
+def _entries(matrix: Array) -> Entries:
+    matrix = np.round(matrix, _DIGITS)
+    return tuple((row, col, float(matrix[row, col])) for row, col in np.argwhere(matrix).tolist())
+
+
+class Tables:
+    """What the kernel reads, for K in the basis W, or with None for H itself.
+
+    Attributes:
+        blocks: the pattern of K, which is compiled into the kernel.
+    """
+
+    def __init__(self, hamiltonian: Hamiltonian, basis: Array | None) -> None:
+        shell = hamiltonian.shell
+        varying: list[Array] = []
+        constants: list[float] = []
+        offsets: list[tuple[int, ...]] = []
+
+        # Links with the same coefficient and matrix share a block, and so its multiplications.
+        neighbours_of: dict[tuple[int, Entries], list[int]] = {}
+        for offset, matrix, amplitudes in hamiltonian.directed():
+            real = _as_real(matrix, basis)
+            size = np.abs(real).max()
+            used = amplitudes[shell.neighbours(offset) >= 0]
+            if size == 0 or not len(used):
+                continue
+
+            # The size goes into the coefficient, so that most entries are ±1 and cost nothing.
+            if used.min() == used.max():
+                coefficient = -1 - _place_in(constants, size * used[0])
+            else:
+                coefficient = len(varying)
+                varying.append(size * amplitudes)
+            neighbour = SAME_SITE if offset == ONSITE else _place_in(offsets, offset)
+            neighbours_of.setdefault((coefficient, _entries(real / size)), []).append(neighbour)
+
+        self.blocks = tuple(sorted(Block(tuple(at), *key) for key, at in neighbours_of.items()))
+
+        self._neighbours = np.empty((len(shell), len(offsets)), np.int32)
+        for column, offset in enumerate(offsets):
+            other = shell.neighbours(offset)
+            self._neighbours[:, column] = np.where(other < 0, len(shell), other)  # the zero site
+
+        # Neither table may be empty, since the kernel needs an address for each.
+        double = [np.column_stack(varying or [np.zeros(1)]), np.array([*constants, 0.0])]
+        self._by_itemsize = {8: double, 4: [table.astype(np.float32) for table in double]}
+
+    def pointers(self, itemsize: int) -> list[int]:
+        """The kernel's `neighbours`, `table` and `constants`, for numbers of so many bytes."""
+        return [table.ctypes.data for table in (self._neighbours, *self._by_itemsize[itemsize])]
+
+
+def _place_in(items: list[Item], item: Item) -> int:
+    """The index of an item, which is appended if it is new."""
+    if item not in items:
+        items.append(item)
+    return items.index(item)

@@ -1,0 +1,104 @@
+"""Joining the points of a study into one result."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from ..output.result import Result
+from ..results.variable import Variable
+from ..results.vocabulary import FAILED, FAILURE, GEOMETRY
+from .merge import all_versions, largest_sizes, same
+
+Axes = dict[str, list[Any]]  # the values along each, with the meshes first
+Outcome = Result | str  # of a point: its result, or the message of its failure
+Column = list[Variable | None]  # one variable at every point; None where a point lacks it
+
+
+def stacked(axes: Axes, outcomes: list[Outcome], record: dict[str, Any]) -> Result:
+    """The study's result: each variable of the points, with the study's axes in front."""
+    results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
+    points = [outcome.variables if isinstance(outcome, Result) else {} for outcome in outcomes]
+    sizes = largest_sizes(variable for point in points for variable in point.values())
+    lengths = {name: len(values) for name, values in axes.items()}
+
+    variables = {name: Variable((name,), np.array(values)) for name, values in axes.items()}
+    for name in dict.fromkeys(name for point in points for name in point):
+        variables |= _along_axes(name, [point.get(name) for point in points], lengths, sizes)
+
+    failures = np.array([outcome if isinstance(outcome, str) else "" for outcome in outcomes])
+    failures = failures.reshape(*lengths.values())
+    variables[FAILED] = Variable(tuple(axes), failures != "", draw=False)
+    variables[FAILURE] = Variable(tuple(axes), failures, draw=False)
+
+    lattices = [
+        None if isinstance(outcome, str) else [outcome.record["spacing"], outcome.record["sites"]]
+        for outcome in outcomes
+    ]
+    record = record | {"versions": all_versions(results), "spacing_and_sites": lattices}
+    return Result(variables, record, _warnings(axes, outcomes))
+
+
+def _along_axes(
+    name: str, column: Column, lengths: dict[str, int], sizes: dict[str, int]
+) -> dict[str, Variable]:
+    """One variable of all the points, by the name that it gets."""
+    first = next(variable for variable in column if variable is not None)
+    if first.dims == (name,) and _all_same(column):
+        return {name: first}  # a coordinate that all points share
+
+    # Geometry is stored once for each mesh, unless a parameter changes it.
+    if name in GEOMETRY:
+        each = len(column) // lengths["mesh"]
+        by_mesh = [column[start : start + each] for start in range(0, len(column), each)]
+        if all(map(_all_same, by_mesh)):
+            column = [next(filter(None, of_mesh), None) for of_mesh in by_mesh]
+            lengths = {"mesh": lengths["mesh"]}
+
+    shape = tuple(sizes[dim] for dim in first.dims)
+    values = _padded(column, shape).reshape(*lengths.values(), *shape)
+
+    # A coordinate that differs between points is none of the study's, and may not keep its name.
+    if name in first.dims:
+        name = f"{name}_values"
+    return {name: replace(first, dims=(*lengths, *first.dims), values=values)}
+
+
+def _all_same(column: Column) -> bool:
+    present = [variable for variable in column if variable is not None]
+    return all(same(variable, present[0]) for variable in present)
+
+
+def _padded(column: Column, shape: tuple[int, ...]) -> Array:
+    """The values stacked, with NaN where some are missing. If none are, they keep their type."""
+    present = [variable.values for variable in column if variable is not None]
+    if len(present) == len(column) and all(values.shape == shape for values in present):
+        return np.array(present)
+    dtype = np.result_type(float, *(values.dtype for values in present))
+    padded = np.full((len(column), *shape), np.nan, dtype)
+    for k, variable in enumerate(column):
+        if variable is not None:
+            corner = tuple(slice(size) for size in variable.values.shape)
+            padded[k, ...][corner] = variable.values
+    return padded
+
+
+def _warnings(axes: Axes, outcomes: list[Outcome]) -> list[str]:
+    """Each distinct message once, with the first point that gave it."""
+    places: dict[str, list[str]] = {}
+    for values, outcome in zip(itertools.product(*axes.values()), outcomes, strict=True):
+        place = ", ".join(f"{name} = {value}" for name, value in zip(axes, values, strict=True))
+        messages = outcome.warnings if isinstance(outcome, Result) else [f"Failed. {outcome}"]
+        for message in messages:
+            places.setdefault(message, []).append(place)
+
+    warnings = []
+    for message, (first, *others) in places.items():
+        more = f" and {len(others)} more" if others else ""
+        warnings.append(f"At {first}{more}: {message}")
+    return warnings

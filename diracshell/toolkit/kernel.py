@@ -1,0 +1,172 @@
+"""Functions of H on the fast kernel, for plugins."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+from voxelize.base.errors import InputError, positive, whole
+
+from ..model.model import Model, system_of
+from ..runtime import progress
+from ..runtime.threads import thread_count
+from ..solvers import expansion
+from ..solvers.operator import Operator
+
+_MOST_VECTORS = 10**9  # more would take years on the smallest lattice
+
+
+class Kernel:
+    """Chebyshev expansions in a model's Hamiltonian. Neither its matrix nor its states are formed.
+
+    Args:
+        model: any model.
+
+    Attributes:
+        bound: every level of the lattice lies within ± this energy.
+
+    Example:
+        A state of energy E turns as exp(-iEt).
+
+        >>> model = ds.Model("meshes/sphere.stl", spacing=1.5)
+        >>> states = model.eigenstates(1, positive=True)
+        >>> state = next(states.each())
+        >>> later = ds.toolkit.Kernel(model).apply(lambda energy: np.exp(-5j * energy), state)
+        >>> np.allclose(later, np.exp(-5j * states.energies[0]) * state, atol=1e-5)
+        True
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._hamiltonian = system_of(model).hamiltonian
+        self._unit = model.lattice_energy
+
+        # The real form halves the work, but it mixes the orbitals. So it serves only where all of
+        # them count in a trace.
+        self._for_traces = Operator(self._hamiltonian, real_form=model.orbitals == 4)
+        self._norm = self._for_traces.norm()
+        self.bound = self._norm * self._unit
+
+    @cached_property
+    def _plain(self) -> Operator:
+        if self._for_traces.real:
+            return Operator(self._hamiltonian, real_form=False)
+        return self._for_traces
+
+    def apply(
+        self, function: Callable[[Array], Array], vectors: Any, accuracy: float = 1e-10
+    ) -> Array:
+        """f(H) v. The cost grows as `bound` over the width of f's finest feature.
+
+        Args:
+            function: f, of an array of energies. It must be smooth within ±`bound`.
+            vectors: (sites, orbitals), or (sites, orbitals, m). With the type complex64 the work is
+                done in single precision.
+            accuracy: the series ends where its terms fall under this share of the largest.
+
+        Returns:
+            A complex array of the same shape.
+        """
+        operator = self._plain
+        vectors = np.asarray(vectors)
+        shape = (operator.sites, operator.orbitals)
+        if vectors.shape[:2] != shape or vectors.ndim > 3 or vectors.dtype.kind not in "biufc":
+            raise InputError(
+                f"The vectors must be numbers of shape {shape}, or with one more dimension after "
+                f"those. These have the shape {vectors.shape}."
+            )
+        series = expansion.coefficients(
+            lambda energy: function(energy * self._unit), self._norm, positive("accuracy", accuracy)
+        )
+        single = vectors.dtype == np.complex64
+        columns = vectors.reshape(*shape, -1)
+        result = np.empty(columns.shape, np.complex64 if single else complex)
+        for start in range(0, columns.shape[2], operator.lanes):
+            batch = slice(start, start + operator.lanes)
+            panel = _as_panel(operator, columns[:, :, batch], np.float32 if single else np.float64)
+            panel = expansion.apply_series(operator, panel, self._norm, series)
+            result[:, :, batch] = _as_vectors(panel)[:, :, : columns.shape[2] - start]
+        return result.reshape(vectors.shape)
+
+    def random_vectors(self, count: int, seed: int = 0) -> Iterator[Array]:
+        """Vectors of random phases. The mean of v v† is the identity.
+
+        Args:
+            count: how many in all.
+            seed: the same one gives the same vectors.
+
+        Yields:
+            Batches (sites, orbitals, m) of the type complex64, as wide as `apply` likes them.
+        """
+        operator = self._plain
+        count = _number_of_vectors(count)
+        for draw, start in enumerate(range(0, count, operator.lanes)):
+            panel = _random_signs(operator, whole("seed", seed, least=0), draw)
+            yield _as_vectors(panel)[:, :, : count - start]
+
+    def moments(self, count: int, vectors: int, seed: int = 0, weights: Any = 1.0) -> Array:
+        """Random estimates of Tr[W T_k(H/bound)], for the kernel polynomial method.
+
+        The trace runs over the first four orbitals of each site: the electrons of a
+        superconductor, or the physical copy of the lattice.
+
+        Args:
+            count: the moments, k = 0 to count - 1.
+            vectors: how many estimates.
+            seed: of their random vectors.
+            weights: W on each site, (sites,), none of them negative.
+
+        Returns:
+            (vectors, count), whose mean over the first dimension is the estimate.
+        """
+        operator = self._for_traces
+        count = whole("number of moments", count, least=2)
+        expansion.check_length(count)
+        seed = whole("seed", seed, least=0)
+        draws = range(math.ceil(_number_of_vectors(vectors) / operator.lanes))
+        weights = np.asarray(weights, float)
+        if weights.shape not in ((), (operator.sites,)) or not (weights >= 0).all():
+            raise InputError("Give one weight for each site, and none that is negative.")
+        roots = np.sqrt(weights, dtype=np.float32).reshape(-1, 1, 1)
+
+        found = []
+        for start in draws[:: thread_count()]:
+            progress.report("Chebyshev moments", start / len(draws))
+            panels = [_random_signs(operator, seed, k) for k in draws[start:][: thread_count()]]
+            for panel in panels:
+                panel[:-1] *= roots
+                panel[:, 4 * operator.rows // operator.orbitals :] = 0
+            found.append(expansion.moments(operator, panels, self._norm, count))
+        return np.concatenate(found)[:vectors]
+
+
+def _number_of_vectors(value: Any) -> int:
+    count = whole("number of vectors", value)
+    if count > _MOST_VECTORS:
+        raise InputError(f"That is over {_MOST_VECTORS:,} random vectors. Ask for fewer.")
+    return count
+
+
+def _random_signs(operator: Operator, seed: int, draw: int) -> Array:
+    """A panel with a number of size 1 on each orbital: a sign, or one of four phases."""
+    panel = operator.noise(np.float32, [seed, draw])
+    size = np.float32(1 if operator.real else math.sqrt(0.5))
+    np.copysign(size, panel[:-1], out=panel[:-1])
+    return panel
+
+
+def _as_panel(operator: Operator, vectors: Array, dtype: type) -> Array:
+    """A single vector gets a panel of its own width, and any more a whole one."""
+    count = vectors.shape[2]
+    panel = operator.panel(dtype, 1 if count == 1 else None)
+    panel[:-1, ::2, :count] = vectors.real
+    panel[:-1, 1::2, :count] = vectors.imag
+    return panel
+
+
+def _as_vectors(panel: Array) -> Array:
+    return np.asarray(panel[:-1, ::2] + 1j * panel[:-1, 1::2])

@@ -1,0 +1,150 @@
+"""From values on lattice sites to densities on a mesh, with their total kept."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from voxelize import InputError, Shell
+from voxelize.base.arrays import Array, area_vectors, barycentric, dot, length
+from voxelize.distance.queries import Nearest
+from voxelize.surface import nearest_of
+
+from ..model.model import Model
+from ..model.options import choice
+from ..results.variable import Variable
+from ..results.vocabulary import FINE
+
+_BLUR_STEPS = 3  # implicit steps of diffusion, which together are nearly a Gaussian
+
+# A mesh is too coarse to draw on if so much of its area is in faces that are so long.
+_COARSE_SHARE = 0.1
+_LONG_EDGE = 4  # lattice steps
+
+
+class Projection:
+    """Sums each column of sites along the normal onto the corners of the face under it.
+
+    The sum is then left to diffuse for about one lattice step. That hides the lattice, and fills
+    faces so small that no site stands over them.
+    """
+
+    def __init__(self, shell: Shell, vertices: Array, faces: Array, under: Array) -> None:
+        from scipy.sparse import coo_array, diags_array
+        from scipy.sparse.linalg import splu
+
+        self.vertices = vertices
+        self.faces = faces
+        count = len(vertices)
+        triangles = vertices[faces]
+        shares = np.clip(barycentric(triangles[under], shell.feet), 0, None) + 1e-300
+        shares /= shares.sum(axis=1, keepdims=True)
+        places = faces[under].ravel(), np.repeat(np.arange(len(shell)), 3)
+        self._deposit = coo_array((shares.ravel(), places), shape=(count, len(shell))).tocsr()
+
+        # Diffusion on the mesh, with cotangent weights.
+        areas = np.maximum(length(area_vectors(triangles)), 1e-12 * shell.spacing**2)
+        self.areas = np.bincount(faces.ravel(), np.repeat(areas / 3, 3), count)
+        cotangents = dot(
+            np.roll(triangles, 1, 1) - triangles, np.roll(triangles, 2, 1) - triangles
+        ) / (2 * areas[:, None])
+        ends = np.roll(faces, 1, 1).ravel(), np.roll(faces, 2, 1).ravel()
+        links = coo_array((cotangents.ravel() / 2, ends), shape=(count, count))
+        links = (links + links.T).maximum(0)  # no negative weights, so no negative densities
+        time = shell.spacing**2 / (2 * _BLUR_STEPS)
+        step = diags_array(self.areas + time * links.sum(axis=1)) - time * links
+        self._diffuse = splu(
+            step.tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            options={"SymmetricMode": True},
+            diag_pivot_thresh=0,
+        ).solve
+
+    def __call__(self, values: Array, axis: int) -> Array:
+        """Amounts on the sites along `axis` become amounts per area on the vertices."""
+        moved = np.moveaxis(values, axis, 0)
+        density = self._deposit @ moved.reshape(len(moved), -1) / self.areas[:, None]
+        for _ in range(_BLUR_STEPS if density.size else 0):
+            density = self._diffuse(self.areas[:, None] * density)
+        return np.moveaxis(density.reshape(len(self.areas), *moved.shape[1:]), 0, axis)
+
+
+_made: WeakKeyDictionary[Shell, dict[str, Projection]] = WeakKeyDictionary()
+
+
+def _projections(shell: Shell) -> dict[str, Projection]:
+    """By name prefix: onto the mesh, and if that is too coarse to draw on, onto a finer one too."""
+    if shell not in _made:
+        vertices = shell.surface.vertices
+        faces = shell.surface.faces
+        under = shell.faces if shell.faces[0] >= 0 else nearest_of(shell.surface)(shell.feet)[1]
+        made = {"": Projection(shell, vertices, faces, under)}
+        triangles = vertices[faces]
+        long = length(triangles - np.roll(triangles, 1, 1)).max(axis=1) > _LONG_EDGE * shell.spacing
+        if length(area_vectors(triangles[long])).sum() > _COARSE_SHARE * shell.surface.area:
+            fine = shell.isosurface()
+            if len(fine[1]):
+                made[FINE] = Projection(shell, *fine, Nearest(*fine)(shell.feet)[1])
+        _made[shell] = made
+    return _made[shell]
+
+
+def on_mesh(
+    model: Model,
+    name: str,
+    dims: tuple[str, ...],
+    values: Array,
+    units: str = "",
+    on: str = "both",
+    label: str = "",
+) -> dict[str, Variable]:
+    """Turn amounts on the sites into amounts per area of the mesh, which figures then draw.
+
+    Each column of sites is summed along the normal and blurred over a step. The total is kept.
+
+    Args:
+        model: whose sites and mesh these are.
+        name: of the variable on the sites. That on the vertices is `surface_<name>`.
+        dims: the names of the dimensions, "site" among them. A vector ends with "xyz".
+        values: the real amounts.
+        units: of an amount.
+        on: "sites", "vertices" or "both".
+        label: what a figure calls the values on the mesh.
+
+    Returns:
+        Variables for an observable to return, with the mesh itself. A mesh that is too coarse to
+        draw on also gets `fine_` copies.
+
+    Example:
+        >>> model = ds.Model("meshes/sphere.stl", spacing=1.5)
+        >>> found = ds.toolkit.on_mesh(model, "count", ("site",), np.ones(model.sites))
+        >>> round(found["surface_count"].values @ found["vertex_area"].values) == model.sites
+        True
+    """
+    choice("place", on, ("both", "sites", "vertices"))
+    values = np.asarray(values)
+    if "site" not in dims or values.ndim != len(dims) or values.dtype.kind not in "biuf":
+        raise InputError(f"Give {name} as real numbers, and name each dimension, one as 'site'.")
+    axis = dims.index("site")
+    if values.shape[axis] != model.sites:
+        raise InputError(f"The model has {model.sites} sites, and {name} {values.shape[axis]}.")
+
+    output = {}
+    if on != "vertices":
+        output[name] = Variable(dims, values, units)
+        output["positions"] = Variable(("site", "xyz"), model.shell.positions, "{length}")
+    if on == "sites":
+        return output
+    per_area = (units or "1") + "/{length}²"
+    for prefix, projection in _projections(model.shell).items():
+        vertex = f"{prefix}vertex"
+        mapped = tuple(vertex if dim == "site" else dim for dim in dims)
+        densities = projection(values, axis)
+        output |= {
+            f"{prefix}surface_{name}": Variable(mapped, densities, per_area, label=label),
+            f"{prefix}vertices": Variable((vertex, "xyz"), projection.vertices, "{length}"),
+            f"{prefix}faces": Variable((f"{prefix}face", "corner"), projection.faces),
+            f"{prefix}vertex_area": Variable((vertex,), projection.areas, "{length}²"),
+        }
+    return output

@@ -1,0 +1,149 @@
+"""The manual and the docstrings: they are complete, and their code runs."""
+
+import doctest
+import inspect
+import re
+import shlex
+from importlib import import_module
+
+import numpy as np
+import pytest
+from processes import succeeds
+from shapes import ROOT
+
+import diracshell as ds
+import voxelize
+from diracshell.cli.arguments import parser
+from diracshell.registry import hooks
+from diracshell.registry.loading import KINDS
+from diracshell.registry.registry import Registry
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+BUILT_INS = [e for kind in KINDS for e in Registry().listed(kind) if e.source == "built-in"]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("hook", [name for name in vars(hooks) if name.startswith("diracshell_")])
+def test_hook_has_docs_and_a_test(hook):
+    assert getattr(hooks, hook).__doc__
+    assert f"def {hook}(" in page("plugins.md")
+    assert f"def {hook}(" in (ROOT / "tests/diracshell/test_plugins.py").read_text("utf-8")
+
+
+def test_everything_public_is_in_the_manual():
+    names = {
+        "api.md": [name for name in ds.__all__ if getattr(ds, name)] + ds.exact.__all__,
+        "toolkit.md": ds.toolkit.__all__,
+        "voxelize.md": voxelize.__all__,
+        "physics.md": [e.name for e in BUILT_INS if e.kind != "gappings"] + ds.regions.__all__,
+        "cli.md": [
+            flag
+            for command in parser()._subparsers._group_actions[0].choices.values()
+            for action in command._actions
+            for flag in action.option_strings[-1:]
+        ],
+    }
+    assert [
+        (file, name) for file, listed in names.items() for name in listed if name not in page(file)
+    ] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", path.read_text("utf-8"))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path",
+    [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))],
+    ids=lambda path: path.name,
+)
+def test_code_in_the_manual_runs(path, workspace):
+    """A block that starts with '# name.py' or '# name.toml' is that file. The others are run."""
+    script = ""
+    for language, block in re.findall(
+        r"(?s)```(python|toml|console)\n(.*?)```", path.read_text("utf-8")
+    ):
+        if named := re.match(r"# (\S+\.(?:py|toml))\n", block):
+            (workspace / named[1]).write_text(block, "utf-8")
+        elif language == "python":
+            script += block
+        for command in re.findall(r"(?m)^\$ diracshell (.*)", block):
+            succeeds(workspace, "-m", "diracshell", *shlex.split(command))
+    succeeds(workspace, "-c", script)
+
+
+def public():
+    """Every public function and class, and the methods of those, by name."""
+    found = {}
+    for module in (ds, ds.toolkit, ds.regions, ds.exact, voxelize):
+        for name in module.__all__:
+            item = getattr(module, name)
+            if inspect.isfunction(item) or inspect.isclass(item):
+                found[name] = item
+            for member, method in inspect.getmembers(item) if inspect.isclass(item) else ():
+                if inspect.isroutine(method) and callable(method) and not member.startswith("_"):
+                    found[f"{name}.{member}"] = method
+    return {name: item for name, item in found.items() if getattr(item, "__module__", None)}
+
+
+# The user does not make these, or call these.
+MADE_FOR_THE_USER = {
+    "Eigenstates",
+    "Result",
+    "Region",
+    "Shell",
+    "Surface",
+    "LeadCell",
+    "ContactLayer",
+}
+UNDOCUMENTED = {"Shell.index", "Shell.repeated"}
+
+
+def described(item):
+    """The names that start the lines of its docstring's `Args`."""
+    section = (inspect.getdoc(item) or "").partition("Args:\n")[2].partition("\n\n")[0]
+    heads = re.findall(r"(?m)^    (\w[\w, ]*):", section)
+    return {name for head in heads for name in head.split(", ")}
+
+
+def test_every_public_name_documents_its_parameters():
+    lacking = {}
+    for name, item in public().items():
+        assert inspect.getdoc(item), name
+        exception = inspect.isclass(item) and issubclass(item, Exception)
+        if not exception and name not in MADE_FOR_THE_USER | UNDOCUMENTED:
+            parameters = set(inspect.signature(item).parameters) - {"self"}
+            lacking[name] = parameters ^ described(item)
+    assert len(lacking) > 60
+    assert {name: names for name, names in lacking.items() if names} == {}
+
+
+@pytest.mark.parametrize("entry", BUILT_INS, ids=lambda entry: entry.name)
+def test_every_built_in_documents_its_options(entry):
+    assert described(entry.function) == set(entry.options) - {"states"}
+    assert entry.kind != "observables" or "Returns:" in inspect.getdoc(entry.function)
+
+
+def with_examples():
+    names = []
+    for path in sorted(
+        p for top in ("diracshell", "gapping", "voxelize") for p in (ROOT / top).rglob("*.py")
+    ):
+        if ">>>" in path.read_text("utf-8"):
+            names.append(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    return names
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("module", with_examples())
+def test_examples_in_docstrings(module, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {"ds": ds, "np": np, "voxelize": voxelize}
+    failed, tried = doctest.testmod(import_module(module), globs=names, verbose=False)
+    assert (failed, tried > 0) == (0, True)
