@@ -18,7 +18,7 @@ from .terminals import Contact
 
 _LAYER = (-0.7, 0.3)  # steps from the zero of the mass: one layer, where the state is largest
 _DEFAULT_STRENGTH = 0.5  # in lattice units
-
+_SHARP = 0.01  # steps: no narrower wall changes the state's shape by more than 1%
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,12 @@ class ContactLayer:
 
 def _in_one_layer(width: float) -> float:
     """The share of a state within half a step of the wall. Its density is cosh(s/w)^(-2w)."""
-    return math.tanh(0.5 / width) if width else 0.9
+    from scipy.special import betaincc
+
+    width = max(width, _SHARP)
+    decay = math.exp(-1 / width)
+    sech_squared = 4 * decay / (1 + decay) ** 2  # at half a step
+    return float(betaincc(width, 0.5, sech_squared))
 
 
 def layer_of(system: System, contact: Contact) -> ContactLayer:

@@ -130,6 +130,18 @@ def broadening(model, scheme, contact):
     return block_diag(*(rate[:, None, None] * projectors))
 
 
+@pytest.mark.parametrize(
+    ("wall_width", "scheme"), [(0, "paper"), (0.7, None), (1, None), (2, None)]
+)
+def test_a_contact_gives_a_surface_state_the_width_that_was_asked_for(wall_width, scheme):
+    """By the golden rule, a state's width is the mean of Γ in it."""
+    model = ds.Model(ball(11), 1.0, wall_width=wall_width, scheme=scheme)
+    (layer,) = ds.toolkit.Device(model, ds.Contact("r > 0", 0.002)).terminals
+    state = next(model.eigenstates(1, positive=True).each())
+    overlaps = np.einsum("io,ioa->ia", state[layer.interface].conj(), layer.spinors)
+    assert layer.rates @ (np.abs(overlaps) ** 2).sum(axis=1) == pytest.approx(0.002, rel=0.1)
+
+
 @pytest.mark.parametrize("solver", ["default", pytest.param("superlu", marks=pytest.mark.slow)])
 def test_contacts_give_the_caroli_formula(monkeypatch, solver):
     if solver == "superlu":
