@@ -20,7 +20,9 @@ from .shape import restored
 
 # Errors of first order that depend on how an edge or a rim lies among the sites. They jump from
 # one lattice to the next, so the changes between lattices may miss them.
-_BEND_DOUBT = 0.025  # of a level, for each unit of the share of the area that is given back
+# On endless square prisms, an edge gets back about one step, and is still up to 0.06 steps off.
+# Levels go as 1/√area, which halves that share.
+_BEND_DOUBT = 0.03  # of a level, for each unit of the share of the area that is given back
 _RIM_DOUBT = 0.025  # lattice steps
 # On the stray's spread, in the paper's scheme and for a wall narrower than a step. Both keep slow
 # errors of about that size, which three lattices do not show.
