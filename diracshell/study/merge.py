@@ -55,6 +55,7 @@ def side_by_side(results: list[tuple[str, Result]], axes: list[str]) -> Result:
             dims = tuple(f"{prefix}_{dim}" if dim in taken else dim for dim in variable.dims)
             if name in taken or (name in variables and dims != variable.dims):
                 name = f"{prefix}_{name}"
+                variable = replace(variable, label=variable.label and f"{prefix} {variable.label}")
             variables[name] = replace(variable, dims=dims)
 
     parts = [result for _, result in results]

@@ -135,6 +135,19 @@ def test_seeds_formulas_and_several_observables():
     np.testing.assert_allclose((result["surface_density"] * result["vertex_area"]).sum("vertex"), 2)
 
 
+def test_a_repeated_observable_keeps_its_own_names_and_labels():
+    twice = [{"name": "spectrum", "levels": levels} for levels in (2, 6)]
+    terms = [ds.term("potential", value="v")]
+    study = ds.Study(
+        [ball(7)], twice, model={"spacing": 1}, terms=terms, parameters={"v": [0, 0.01]}
+    )
+    result = study.run(workers=1)
+    assert result.variables["spectrum2_energies"].dims == ("mesh", "v", "spectrum2_state")
+    np.testing.assert_allclose(result["spectrum2_energies"][..., :2], result["energies"], rtol=1e-6)
+    labels = [axes.get_ylabel() for axes in result.plot().axes]
+    assert labels == ["energy [ħv/L]", "spectrum2 energy [ħv/L]"]
+
+
 @pytest.mark.slow
 @expects("leak")
 def test_killed_study_resumes(folder, cli):
