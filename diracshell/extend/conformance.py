@@ -148,13 +148,17 @@ def _of_term(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_F
 
 def _of_observable(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
     model = Model(shell)
-    inputs: list[Array] = [model.hamiltonian.data]
+    states = None
     if entry.takes("states"):
         states = model.eigenstates(options.get("levels", _LEVELS), positive=True)
         options = options | {"states": states}
-        inputs += [states.energies, states.vectors]
-    before = [array.copy() for array in inputs]
 
+    def inputs() -> list[Array]:
+        """Read anew each time, since a plugin may replace an array as well as write into it."""
+        of_states = [states.energies, states.vectors] if states else []
+        return [model.hamiltonian.data, *of_states]
+
+    before = [array.copy() for array in inputs()]
     first = model.observe(entry, **options)
     second = model.observe(entry, **options)
     finite = all(np.isfinite(first[name]).all() for name in first if name != "kramers_splitting")
@@ -162,5 +166,5 @@ def _of_observable(entry: Entry, shell: Shell, options: dict[str, Any]) -> Itera
     same = all(np.array_equal(first[name], second[name], equal_nan=True) for name in first)
     yield _Finding("gives the same result twice", same)
     yield _Finding(
-        "leaves the model and states untouched", all(map(np.array_equal, before, inputs))
+        "leaves the model and states untouched", all(map(np.array_equal, before, inputs()))
     )

@@ -182,6 +182,20 @@ def test_conformance_kit_catches_faults(tmp_path, body, failing):
     assert any(failing in outcome.check and not outcome.passed for outcome in outcomes)
 
 
+def test_conformance_kit_sees_an_input_that_was_replaced(tmp_path):
+    code = f"""{HEAD}
+def meddler(model, states):
+    states.energies = 2 * states.energies
+    return 1.0
+
+@ds.hookimpl
+def diracshell_observables():
+    return {{"meddler": meddler}}
+"""
+    outcomes = ds.check_plugin(written(tmp_path, "meddler.py", code), options={"levels": 2})
+    assert {o.check: o.passed for o in outcomes}["leaves the model and states untouched"] is False
+
+
 def test_new_plugin_never_overwrites(cli, tmp_path):
     assert cli("plugins", "new", tmp_path / "my-idea").status == 0
     cli("plugins", "new", tmp_path / "my-idea").refused("exists")
