@@ -10,6 +10,21 @@ from diracshell import exact
 from diracshell.exact.disks import branch
 
 
+@pytest.mark.parametrize(
+    ("found", "known"),
+    [
+        (lambda: exact.spheroid(6, 1, 2)[::2], [0.7843, 1.3761, 1.7647]),
+        (lambda: exact.spheroid(6, 1, 0.5)[::2], [1.2118, 2.2785, 2.5708]),
+        (lambda: exact.torus(10, 2, 1)[::2], [0.5024, 0.6548, 0.7655, 1.1003, 1.1597]),
+        (lambda: exact.disk(6), [1.4347, 2.6299, 3.1129, 3.7689, 4.4779, 4.6801]),
+        (lambda: exact.andreev_disk(12, 2)[::2], [0.9236, 1.8650, 2.9595, 2.9831, 4.0642, 4.2724]),
+    ],
+)
+def test_known_values(found, known):
+    """The tests below derive each row by another method. These hold them to four decimals."""
+    np.testing.assert_allclose(found(), known, atol=1e-4)
+
+
 def test_a_round_spheroid_is_a_sphere():
     np.testing.assert_allclose(exact.spheroid(12, 2, 2), [0.5] * 2 + [1] * 4 + [1.5] * 6, atol=1e-5)
 

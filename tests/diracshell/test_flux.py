@@ -35,6 +35,7 @@ def test_sphere_in_a_uniform_field(turn):
     true = ds.exact.revolution(
         6, lambda t: (11 * np.sin(np.pi * t), -11 * np.cos(np.pi * t)), lambda r, z: 0.01 * r**2
     )
+    np.testing.assert_allclose(true[:2], [0.03127, 0.09974], atol=1e-5)
     field = ds.term("magnetic_field", field=rotation(turn) @ (0, 0, 0.02))
     model = ds.Model(moved(ds.load(SAMPLES / "sphere.stl"), turn), 1.0, terms=[field])
     found = model.eigenstates(6, positive=True).energies

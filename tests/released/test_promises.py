@@ -99,3 +99,12 @@ def test_stored_numbers_come_out_again(name, variables, tmp_path):
     for variable in variables:
         scale = np.abs(stored[variable]).max()
         np.testing.assert_allclose(again[variable], stored[variable], atol=1e-4 * scale)
+
+
+def test_stored_sphere_holds_its_levels_and_densities():
+    stored = ds.Result.open(HERE / "sphere.nc")
+    np.testing.assert_allclose(stored["energies"], ds.exact.sphere(6, 11), rtol=0.02)
+    np.testing.assert_allclose(
+        stored["surface_density"] @ stored["vertex_area"], stored["degeneracy"]
+    )
+    assert stored.record["gapping"] == {"name": "axial"}
