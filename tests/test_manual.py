@@ -8,6 +8,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from built_ins import BUILT_INS
 from processes import succeeds
 from shapes import ROOT
 
@@ -15,11 +16,8 @@ import diracshell as ds
 import voxelize
 from diracshell.cli.arguments import parser
 from diracshell.registry import hooks
-from diracshell.registry.loading import KINDS
-from diracshell.registry.registry import Registry
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-BUILT_INS = [e for kind in KINDS for e in Registry().listed(kind) if e.source == "built-in"]
 
 
 def page(name):

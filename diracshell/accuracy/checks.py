@@ -88,7 +88,7 @@ def probes(hamiltonian: Hamiltonian, wall_width: float) -> Array:
     return np.array([layer & (shell.overhang < _PAST_RIM), leak, hamiltonian.potential()])
 
 
-def _level_scale(shell: Shell) -> float:
+def level_scale(shell: Shell) -> float:
     """The lowest level of a sphere of the same area, in lattice units."""
     return math.sqrt(4 * math.pi / shell.surface.area) * shell.spacing
 
@@ -101,7 +101,7 @@ def state_checks(hamiltonian: Hamiltonian, energies: Array, means: Array) -> Che
         kinetic = np.abs(energies) + np.abs(potential)
         # A Majorana mode is half a state. The other half may sit where its vortex meets the inner
         # face.
-        least_weight[np.abs(energies) < _ZERO_MODE * _level_scale(hamiltonian.shell)] /= 2
+        least_weight[np.abs(energies) < _ZERO_MODE * level_scale(hamiltonian.shell)] /= 2
     else:
         kinetic = np.abs(energies - potential)
 
@@ -153,7 +153,7 @@ def state_warnings(checks: Checks, shell: Shell) -> list[str]:
 
 
 def _leak_warnings(checks: Checks, shell: Shell) -> list[str]:
-    scale = np.maximum(checks.kinetic, _level_scale(shell))
+    scale = np.maximum(checks.kinetic, level_scale(shell))
     leak = (checks.leak / scale).max(initial=0)
     shift = (checks.leak_shift / scale).max(initial=0)
     excess = max(leak / _LEAK, shift / _LEAK_SHIFT)

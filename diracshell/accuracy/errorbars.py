@@ -14,7 +14,7 @@ from voxelize.base.arrays import Array, area_vectors, length
 from voxelize.base.topology import Edges
 from voxelize.resolution import GAP, WALL
 
-from .checks import Checks
+from .checks import Checks, level_scale
 from .extrapolation import Estimate, extrapolate
 from .shape import restored
 
@@ -50,7 +50,7 @@ def judge(
         history: the levels of each lattice, in the user's unit.
         shell, checks, unit: of the finest lattice. `unit` is its unit of energy, in the user's.
     """
-    lowest = unit * shell.spacing * math.sqrt(4 * math.pi / shell.surface.area)
+    lowest = unit * level_scale(shell)
     scale = np.maximum(history[-1], _NEAR_ZERO * lowest)
     found = extrapolate(history[-3], history[-2], history[-1], scale)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, NoReturn
 
-from ..registry.defaults import DEFAULT_GAPPING
+from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
 from ..runtime.version import VERSION
 
 REPRODUCTIONS = ("sphere", "disk", "monopole", "vortex", "wire")
@@ -46,7 +46,11 @@ def _lattice(command: argparse.ArgumentParser) -> None:
         help="for an open mesh: simulate the sheet, or close its holes",
     )
     add(
-        "--levels", type=int, default=20, metavar="N", help="how many positive levels (default: 20)"
+        "--levels",
+        type=int,
+        default=DEFAULT_LEVELS,
+        metavar="N",
+        help="how many positive levels (default: %(default)s)",
     )
 
 

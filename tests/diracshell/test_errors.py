@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+from built_ins import BUILT_INS
 from shapes import SAMPLES, ball, written
 
 import diracshell as ds
 from diracshell.observables import sums
-from diracshell.registry.loading import KINDS
-from diracshell.registry.registry import Registry
 from diracshell.solvers import expansion
 
 FAULTY = """import diracshell as ds
@@ -108,7 +107,6 @@ QUICK = {
     "conductance": {"terminals": [ds.Contact("z > 2.3")], "energies": 0.1, "densities": True},
     "wave_packet": {"times": [0.1], "centre": (0, 0, 2.7), "width": 1.0, "momentum": (0.4, 0, 0)},
 }
-BUILT_INS = [e for kind in KINDS for e in Registry().listed(kind) if e.source == "built-in"]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from built_ins import BUILT_INS
 from shapes import SAMPLES, written
 
 import diracshell as ds
@@ -110,17 +111,12 @@ def test_order_of_installation_never_picks_between_two(monkeypatch):
         registry.Registry().find("observables", "twin")
 
 
-BUILT_INS = [
-    entry.name
-    for kind in KINDS
-    for entry in registry.Registry().listed(kind)
-    if entry.source == "built-in"
-]
+NAMES = [entry.name for entry in BUILT_INS]
 QUICK = {"axial", "magnetic_field", "monopole", "conductance"}
 
 
 @pytest.mark.parametrize(
-    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in BUILT_INS]
+    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
 )
 def test_built_ins_conform(cli, name):
     report = cli("plugins", "check", name, "--json").json
