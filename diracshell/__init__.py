@@ -12,27 +12,27 @@ __version__ = VERSION
 # Each name is imported on first use, so that the command line starts at once.
 _HOMES = {
     "AccuracyWarning": ".runtime.notices",
-    "Contact": ".leads.terminals",
+    "Contact": ".model.leads.terminals",
     "ConvergenceError": ".runtime.errors",
     "Coupling": "gapping",
     "Eigenstates": ".states.eigenstates",
     "Gap": "gapping",
     "InputError": "voxelize",
-    "Lead": ".leads.terminals",
+    "Lead": ".model.leads.terminals",
     "Model": ".model.model",
     "Pairing": "gapping",
     "Peierls": "gapping",
     "PluginError": ".runtime.errors",
     "Result": ".output.result",
     "Study": ".study.study",
-    "Units": ".model.units",
+    "Units": ".model.base.units",
     "check_plugin": ".extend.conformance",
     "converge": ".model.convergence",
     "hookimpl": ".registry.hooks",
     "load": "voxelize",
     "pauli": "gapping",
     "spin": "gapping",
-    "term": ".model.term",
+    "term": ".model.base.term",
 }
 _MODULES = ("exact", "regions", "toolkit")
 
@@ -42,11 +42,11 @@ if TYPE_CHECKING:
 
     from . import exact, regions, toolkit
     from .extend.conformance import check_plugin
-    from .leads.terminals import Contact, Lead
+    from .model.base.term import term
+    from .model.base.units import Units
     from .model.convergence import converge
+    from .model.leads.terminals import Contact, Lead
     from .model.model import Model
-    from .model.term import term
-    from .model.units import Units
     from .output.result import Result
     from .registry.hooks import hookimpl
     from .runtime.errors import ConvergenceError, PluginError

@@ -6,7 +6,7 @@ the surface between the feet of its ends. A loop at any depth then holds the flu
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,8 @@ from voxelize import Shell
 from voxelize.base.arrays import Array, dot, length
 
 from .parts import ONSITE, Coupling, Peierls
+
+Phases = Callable[[tuple[int, ...]], Array]  # from an offset to ∫A·dl on each site's link
 
 # Of 1 + n·n'. Two faces that are nearly opposed meet far away, if at all.
 _LEAST_AGREEMENT = 0.3
@@ -42,12 +44,10 @@ def _turning_points(start: Array, start_normal: Array, end: Array, end_normal: A
     return np.asarray((start + end) / 2 + lift[:, None] * (start_normal + end_normal))
 
 
-def with_phases(shell: Shell, couplings: list[Coupling], fields: list[Peierls]) -> list[Coupling]:
+def with_phases(couplings: list[Coupling], along: Phases) -> list[Coupling]:
     """p -> p - A: H[i, j] gains exp(-i ∫ A·dl) from i to j."""
-    if not fields:
-        return couplings
     offsets = {coupling.offset for coupling in couplings} - {ONSITE}
-    phases = {offset: link_phases(shell, offset, fields) for offset in offsets}
+    phases = {offset: along(offset) for offset in offsets}
     result = [coupling for coupling in couplings if coupling.offset == ONSITE]
     for c in couplings:
         if c.offset != ONSITE:

@@ -7,6 +7,8 @@ import sys
 import pytest
 from shapes import ROOT, SAMPLES
 
+import diracshell as ds
+
 
 @pytest.mark.slow
 def test_wheel_and_git_url(tmp_path):
@@ -24,12 +26,11 @@ def test_wheel_and_git_url(tmp_path):
             run(command, "spectrum", *job, "--json", "-o", "r.html", "--plot", "r.png").stdout
         )["energies"]
         assert energies == pytest.approx([1 / 11] * 2, rel=0.007)
+        poles = "terminals=[{'region': 'z > 9'}, {'region': 'z < -9'}], energies=0.1"
+        run(command, "observe", *job, f"conductance({poles})", "-o", "poles.nc")
+        assert 0.5 < ds.Result.open(tmp_path / "poles.nc")["transmission"][0, 1, 0] < 2
         refused = run(
-            command,
-            "observe",
-            *job,
-            "conductance(terminals=[{'region': 'z > 9'}], energies=0.1)",
-            check=False,
+            command, "observe", *job, f"conductance({poles}, engine='kwant')", check=False
         )
         assert (refused.returncode, "conda-forge kwant" in refused.stderr) == (2, True)
         run(pip, "uninstall", "--yes", "diracshell")

@@ -17,8 +17,9 @@ from diracshell.registry.registry import Registry
 ORDER = """
     voxelize.base voxelize.readers voxelize.distance voxelize.repair voxelize
     gapping
-    diracshell.runtime diracshell.solvers diracshell.accuracy diracshell.states
-    diracshell.results diracshell.output diracshell.registry diracshell.model diracshell.leads
+    diracshell.runtime diracshell.solvers diracshell.solvers.resolvent
+    diracshell.accuracy diracshell.states diracshell.results diracshell.output diracshell.registry
+    diracshell.model.base diracshell.model.leads diracshell.model diracshell.scattering
     diracshell.toolkit diracshell.exact diracshell.extend diracshell.study diracshell.reproduce
     diracshell.cli diracshell
     diracshell.terms diracshell.observables diracshell.transport

@@ -99,8 +99,9 @@ MADE_FOR_THE_USER = {
     "Surface",
     "LeadCell",
     "ContactLayer",
+    "Scattered",
 }
-UNDOCUMENTED = {"Shell.index", "Shell.repeated"}
+UNDOCUMENTED = {"Shell.index", "Shell.repeated", "Shell.standing_at", "Shell.counts"}
 
 
 def described(item):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -76,6 +77,17 @@ class _Probes:
                 room[wedge] = np.maximum(room[wedge], reach)
         return room
 
+    def within(self, shell: Shell) -> _Probes:
+        """Those on the part of the mesh that counts for a shell."""
+        kept = shell.counts(self.points)
+        if kept.all() or not kept.any():
+            return self
+        part = copy.copy(self)
+        part.points = self.points[kept]
+        part._normals = self._normals[kept]
+        part.room = {kind: room[kept] for kind, room in self.room.items()}
+        return part
+
     def clearing(self, room: Array) -> float:
         """The spacing at which all but a small share of the probes have room enough."""
         return float(np.quantile(room, _THIN_SHARE * 0.8, method="lower")) / self.clearance
@@ -108,9 +120,11 @@ def _probes(surface: Surface) -> _Probes:
     return _probed[surface]
 
 
-def rooms(surface: Surface) -> dict[str, Array]:
+def rooms(where: Surface | Shell) -> dict[str, Array]:
     """The free distance behind (`WALL`) and in front of (`GAP`) points all over the surface."""
-    return _probes(surface).room
+    if isinstance(where, Shell):
+        return _probes(where.surface).within(where).room
+    return _probes(where).room
 
 
 def choose_spacing(
@@ -147,10 +161,19 @@ def check_resolution(shell: Shell) -> Resolution:
     return _checked[shell]
 
 
+def _follows(shell: Shell, held: Array, probes: Array) -> bool:
+    """Whether the points that the lattice holds come near all of the mesh that counts."""
+    from scipy.spatial import KDTree
+
+    corners = shell.surface.vertices
+    points = np.vstack([probes, corners[shell.counts(corners)]])
+    return bool(len(held)) and KDTree(held).query(points)[0].max() < _BEND * shell.spacing
+
+
 def _resolution(shell: Shell) -> Resolution:
     surface = shell.surface
     spacing = shell.spacing
-    probes = _probes(surface)
+    probes = _probes(surface).within(shell)
     findings = []
     for kind, room in probes.room.items():
         if (hit := room < probes.clearance * spacing).mean() > _THIN_SHARE:
@@ -165,6 +188,8 @@ def _resolution(shell: Shell) -> Resolution:
     vertices, faces = shell.isosurface()
     bodies, genus = bodies_and_genus(faces)
     area = float(length(area_vectors(vertices[faces])).sum())
+    if shell.presence is not None and _follows(shell, vertices, probes.points):
+        return Resolution(bodies, genus, area, tuple(findings))
     finer = rounded(min([spacing / 2, *(finding.spacing for finding in findings)]))
     if (bodies, genus) != (surface.bodies, surface.genus):
         message = (

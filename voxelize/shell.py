@@ -22,7 +22,7 @@ from .distance.isosurface import isosurface
 from .surface import Surface, field_of, load, sealed
 
 STEPS = np.eye(3, dtype=int)
-_TIE = 1e-4  # a lattice plane at exactly the shell's depth is kept whole, despite rounding
+TIE = 1e-4  # a lattice plane at exactly the shell's depth is kept whole, despite rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +37,7 @@ class Shell:
         faces: (n,) the nearest face of the surface; -1 if that came from a function.
         overhang: (n,) steps past the rim of a sheet; negative within it, -inf on a solid.
         inner, outer: the depths on the two sides of the surface, in steps.
-        endless: for a piece of an endless prism, as `repeated` makes, the lattice step along it.
+        endless: for a piece of an endless prism, the unit vector along it in the lattice's axes.
         presence: how much the mesh counts at points (m, 3), from 0 to 1. None means all of it.
     """
 
@@ -53,6 +53,7 @@ class Shell:
     _anchors: Array | None = None
     endless: Array | None = None
     presence: Callable[[Array], Array] | None = None
+    _positions: Array | None = None
     _links: dict[tuple[int, ...], Array] = dataclasses.field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -70,7 +71,7 @@ class Shell:
     @property
     def positions(self) -> Array:
         """(n, 3) the sites, in the mesh's coordinates."""
-        return self.grid.positions(self.cells)
+        return self.grid.positions(self.cells) if self._positions is None else self._positions
 
     @cached_property
     def feet(self) -> Array:
@@ -103,6 +104,14 @@ class Shell:
             endless=step,
         )
         return piece, np.argsort(order).reshape(len(layers), -1)
+
+    def standing_at(self, positions: Array, anchors: Array | None = None) -> Shell:
+        """The same sites and links, for a lead whose sites stand for other places in the mesh."""
+        return dataclasses.replace(self, _positions=positions, _anchors=anchors)
+
+    def counts(self, points: Array) -> Array:
+        """Whether the mesh at points (m, 3) is in full use, and not replaced by a lead."""
+        return np.ones(len(points), bool) if self.presence is None else self.presence(points) == 1
 
     @property
     def across(self) -> Array:
@@ -141,7 +150,7 @@ class Shell:
     @cached_property
     def _hollow(self) -> Array:
         """(n, 6) which neighbours are missing because they lie too deep."""
-        deep = self.distances < 1 - self.inner - _TIE
+        deep = self.distances < 1 - self.inner - TIE
         return np.column_stack([deep & (self.neighbours(s) < 0) for s in (*STEPS, *-STEPS)])
 
     @property
@@ -223,11 +232,9 @@ def build_shell(
 
     def keep(sample: Sample) -> Array:
         depth = sample.distance / spacing
-        return (
-            (depth >= -inner - _TIE) & (depth <= outer + _TIE) & (sample.overhang <= rim * spacing)
-        )
+        return (depth >= -inner - TIE) & (depth <= outer + TIE) & (sample.overhang <= rim * spacing)
 
-    reach = math.hypot(max(inner, outer), 0 if surface.closed else rim) + _TIE
+    reach = math.hypot(max(inner, outer), 0 if surface.closed else rim) + TIE
     cells, field = narrow_band(field_of(surface), grid, surface.vertices, reach, keep)
     if not (field.distance < 0).any():
         raise InputError(

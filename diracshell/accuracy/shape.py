@@ -22,22 +22,23 @@ _REFINEMENT = 0.95  # of one spacing to the next, in the search for one that wou
 _MOST_RESTORED = 0.2  # of the area: beyond this, bends lie too close together to act alone
 
 
-def tunnelling(surface: Surface, spacing: float) -> float:
+def tunnelling(where: Surface | Shell, spacing: float) -> float:
     """About how far opposite faces move a level, relative to the lowest of a sphere as large.
 
     Faces closer than `CLEARANCE` count as that far apart. `check_resolution` reports those.
     """
+    surface = where.surface if isinstance(where, Shell) else where
     total = 0.0
-    for kind, room in rooms(surface).items():
+    for kind, room in rooms(where).items():
         size, rate = _COUPLING[kind]
         steps = np.maximum(room / spacing, CLEARANCE)
         total += size * np.mean(np.exp(rate * (CLEARANCE - steps)) * (steps < _SHELLS_PART))
     return float(total * math.sqrt(surface.area / (4 * math.pi)) / spacing)
 
 
-def parting(surface: Surface, spacing: float, finest: float) -> float:
+def parting(where: Surface | Shell, spacing: float, finest: float) -> float:
     """The spacing, from `spacing` down to `finest`, at which the tunnelling is negligible."""
-    while spacing > finest and tunnelling(surface, spacing) > _NEGLIGIBLE:
+    while spacing > finest and tunnelling(where, spacing) > _NEGLIGIBLE:
         spacing = max(finest, _REFINEMENT * spacing)
     return spacing
 
@@ -65,8 +66,8 @@ def shape_warnings(shell: Shell, scheme: Scheme) -> list[str]:
             f"Tight curvature: edges and bends take {share:.0%} of the area, too much to correct "
             f"well. Levels may be off by 1% or more. Try a spacing of {finer:g}."
         )
-    if not findings.keys() & _COUPLING and (moved := tunnelling(surface, spacing)) > _NOTABLE:
-        finer = rounded(parting(surface, spacing, spacing / 2))
+    if not findings.keys() & _COUPLING and (moved := tunnelling(shell, spacing)) > _NOTABLE:
+        finer = rounded(parting(shell, spacing, spacing / 2))
         messages.append(
             f"Opposite faces are close enough to couple, which may move a level by {moved:.0%}. "
             f"A spacing of {finer:g} would do."

@@ -33,11 +33,14 @@ def spacing_for(energy: float, spacing: float) -> float | None:
 def too_strong(label: str, parts: Sequence[Part], shell: Shell) -> list[str]:
     """A warning if a term, in lattice units, takes the cone out of the trusted window."""
     near = np.abs(shell.distances) < _SURFACE_DEPTH
+    if shell.presence is not None:
+        near[near] = shell.counts(shell.feet[near])
     onsite = tuple(part for part in parts if isinstance(part, Coupling) and part.offset == ONSITE)
     sizes = [Hamiltonian(shell, onsite).onsite_norms(onsite)[near].max()]
 
     # A pairing with a scale is a hard wall, which is meant to be strong.
-    sizes += [np.max(p.amplitude) for p in parts if isinstance(p, Pairing) and p.scale == 1]
+    soft = [part for part in parts if isinstance(part, Pairing) and part.scale == 1]
+    sizes += [np.broadcast_to(part.amplitude, len(shell))[near].max() for part in soft]
     if fields := [part for part in parts if isinstance(part, Peierls)]:
         sizes.append(math.sqrt(2 * _flux_density(shell, fields, near)))  # the first Landau level
 

@@ -11,8 +11,8 @@ import numpy as np
 from voxelize import InputError, Surface
 
 from ..exact.elements import Continuum, Problem
-from ..model.options import point
-from ..model.units import Units
+from ..model.base.options import point
+from ..model.base.units import Units
 from ..output.result import Result
 from ..results.variable import Variable
 from ..runtime import progress

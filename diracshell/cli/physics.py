@@ -13,10 +13,10 @@ from voxelize.base.arrays import Array
 from voxelize.base.atomic import check_writable
 from voxelize.base.errors import whole
 
+from ..model.base.units import Units
 from ..model.convergence import refine
 from ..model.model import Model, system_of
 from ..model.shells import shell_for
-from ..model.units import Units
 from ..output.canvas import PICTURES
 from ..output.result import SUFFIXES, Result
 from ..registry.registry import Registry

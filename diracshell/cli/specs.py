@@ -7,7 +7,7 @@ from typing import Any
 
 from voxelize import InputError
 
-from ..model.expressions import Expression
+from ..model.base.expressions import Expression
 
 
 def _keywords(arguments: str) -> dict[str, Any] | None:

@@ -15,9 +15,11 @@ from ..registry.entry import Entry
 from ..results.record import plain
 from ..results.variable import Curves, Plane, Variable
 from ..states.eigenstates import ENERGY_CHECKS, Eigenstates
-from .system import System
+from .base.system import System
 
-RECORD = "@record"  # the key under which an observable adds to the record; no variable's name
+# Keys of an observable's output that can be no variable's name.
+RECORD = "@record"  # what it adds to the record
+USED = "@model"  # the model that it has used, if that is not the one that it was given
 
 
 def _state_variables(states: Eigenstates, unit: str) -> dict[str, Variable]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +18,15 @@ from ..registry.registry import Registry, as_list
 from ..runtime.notices import announce
 from ..states.eigenstates import Eigenstates, origin_of
 from ..states.search import Request
-from .labelling import labelled_result
+from .base.system import Chosen, Recipe, System
+from .base.term import Term
+from .base.units import Units
+from .labelling import USED, labelled_result
+from .leads.terminals import terminals_of
+from .leads.terminated import terminated
 from .provenance import describe
 from .shells import shell_for
-from .system import Chosen, Recipe, System
-from .term import Term
-from .to_kwant import to_builder
-from .units import Units
+from .to_kwant import import_kwant, to_builder, with_terminals
 
 
 class Model:
@@ -137,9 +140,19 @@ class Model:
         matrix.data *= self.lattice_energy
         return matrix
 
-    def to_kwant(self) -> Any:
-        """The same Hamiltonian as a `kwant.Builder`, with its sites in the same order."""
-        return to_builder(self.shell, self.hamiltonian)
+    def to_kwant(self, terminals: Any = None) -> Any:
+        """The same Hamiltonian as a `kwant.Builder`, with its sites in the same order.
+
+        Args:
+            terminals: `Lead`s and `Contact`s. The builder is then the device between them, as
+                `conductance` solves it, with a lead attached for each in turn.
+        """
+        if terminals is None:
+            return to_builder(self.shell, self.hamiltonian)
+        import_kwant()  # so that its lack shows before any work
+        device = terminated(self._system, terminals_of(terminals))
+        announce(warning for end in device.terminals for warning in getattr(end, "warnings", ()))
+        return with_terminals(device)
 
     def eigenstates(
         self,
@@ -202,18 +215,21 @@ class Model:
         if entry.takes("states"):
             options = self._with_states(entry, options)
         output = entry(self, options)
+        if isinstance(output, Mapping) and isinstance(output.get(USED), Model):
+            output = dict(output)
+            system = system_of(output.pop(USED))
 
         record = describe(system, entry) | {"observable": {"name": entry.name, **stated}}
-        announced = len(self.warnings)
+        announced = list(self.warnings)
         states = options.get("states")
         if isinstance(states, Eigenstates):
             record |= {"seed": origin_of(states).seed, "last_level_cut": states.last_level_cut}
-            announced += len(states.warnings)
+            announced += states.warnings
         else:
             states = None
         with entry.answerable():
             result = labelled_result(entry, output, system, states, record)
-        announce(result.warnings[announced:])
+        announce(message for message in result.warnings if message not in announced)
         return result
 
     def _with_states(self, entry: Entry, options: dict[str, Any]) -> dict[str, Any]:

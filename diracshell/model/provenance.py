@@ -8,7 +8,7 @@ from typing import Any
 
 from ..registry.entry import BUILT_IN, Entry
 from ..runtime.version import VERSION
-from .system import System
+from .base.system import System
 
 _LIBRARIES = ("numpy", "scipy", "llvmlite", "trimesh", "kwant")
 

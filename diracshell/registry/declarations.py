@@ -11,6 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 SAMPLES = "diracshell_samples"
 SPACING = "diracshell_spacing"
 CHECKS = "diracshell_checks"
+LOCAL = "diracshell_ends_at_leads"
 
 
 def _declaring(attribute: str, values: object) -> Callable[[Function], Function]:
@@ -46,3 +47,17 @@ def option_checks(**checks: Callable[[Any], object]) -> Callable[[Function], Fun
         checks: by option, a function of its value that raises `InputError` if that is unsound.
     """
     return _declaring(CHECKS, checks)
+
+
+def ends_at_leads(function: Function) -> Function:
+    """A decorator for a term that belongs to the device alone, as disorder does.
+
+    Any other term goes on into a lead with its value at the cut.
+
+    Args:
+        function: the term.
+
+    Returns:
+        The same function.
+    """
+    return _declaring(LOCAL, True)(function)

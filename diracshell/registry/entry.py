@@ -12,7 +12,7 @@ from voxelize.base.errors import InputError, unknown
 
 from ..runtime.errors import PluginError, within
 from .blame import blamed_on
-from .declarations import CHECKS, SAMPLES, SPACING
+from .declarations import CHECKS, LOCAL, SAMPLES, SPACING
 
 BUILT_IN = "built-in"
 
@@ -45,6 +45,10 @@ class Entry:
     def sample_spacing(self) -> float:
         """The spacing that it declares for the conformance kit."""
         return getattr(self.function, SPACING, 1.0)
+
+    @property
+    def ends_at_leads(self) -> bool:
+        return getattr(self.function, LOCAL, False)
 
     @property
     def _parameters(self) -> list[inspect.Parameter]:

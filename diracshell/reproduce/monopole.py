@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import exact
+from ..model.base.term import term
 from ..model.model import Model
-from ..model.term import term
 from ..output.canvas import BLUE, finish, new_figure
 from . import systems
 from .comparison import Comparison

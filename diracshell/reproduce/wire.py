@@ -11,9 +11,9 @@ from voxelize import build_shell
 from voxelize.base.arrays import Array
 
 from .. import exact
-from ..leads.terminals import Lead
+from ..model.base.term import term
+from ..model.leads.terminals import Lead
 from ..model.model import Model
-from ..model.term import term
 from ..output.canvas import BLUE, GREY, ORANGE, finish, new_figure
 from . import systems
 from .comparison import Comparison

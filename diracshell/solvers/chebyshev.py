@@ -25,7 +25,7 @@ def steps(edge: float, norm: float, degree: int, *, real_form: bool) -> list[Ste
     centre = (norm**2 + edge**2) / 2
     radius = (norm**2 - edge**2) / 2
     sign = 1.0 if real_form else -1.0  # H² = -K² in the real form
-    result = []
+    result: list[Step] = []
     odd = centre
     carry = 0.0
     for order in range(degree):

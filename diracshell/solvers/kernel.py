@@ -13,6 +13,8 @@ What is written here amounts to:
         for i in range(start, stop):
             Kx = sum(block.coefficient[i] * block.matrix @ x[block.neighbours[i]] for block in K)
             y[i] = alpha * Kx + beta * y[i]
+
+A pattern may add two things to each step: a damping of y, and running sums of x.
 """
 
 from __future__ import annotations
@@ -25,7 +27,7 @@ from typing import NamedTuple
 from .assembly import ZERO, Writer
 from .compiler import Cpu, native
 
-_POINTERS = ("runs", "steps", "neighbours", "table", "constants", "first", "second", "dots")
+_POINTERS = ("runs", "steps", "neighbours", "table", "constants", "first", "second", "totals")
 ARGUMENTS = 1 + len(_POINTERS)  # the number of runs comes first
 SAME_SITE = -1  # in place of a column of the neighbour table
 
@@ -50,6 +52,10 @@ class Pattern:
         dots: whether x·x and x·y are also added, lane by lane, to two vectors of doubles.
         export: if not 0, the width of V in a dense table [V, K V] that is written in place of y.
             A run's step then counts the panels of V, and `first` is an array of pointers to them.
+        damping: the terms of an on-site matrix D. The step takes D (alpha K x + 2 beta y) from y.
+        sums: each step has so many weights after alpha and beta. It adds x times each to a table
+            (sites, 2, sums, rows, lanes), whose second index is the parity of the step. A step
+            whose first weight is zero adds nothing.
     """
 
     blocks: tuple[Block, ...]
@@ -59,6 +65,8 @@ class Pattern:
     target: str
     dots: bool = False
     export: int = 0
+    damping: tuple[Block, ...] = ()
+    sums: int = 0
 
 
 class _Loop:
@@ -67,20 +75,24 @@ class _Loop:
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
         self.write = write = Writer(pattern.lanes, pattern.target)
+        blocks = pattern.blocks + pattern.damping
         self._constants = {
             block.coefficient: write.load_splat("%constants", -1 - block.coefficient)
-            for block in pattern.blocks
+            for block in blocks
             if block.coefficient < 0
         }
 
-        write.lines += ["br label %run", "run:", "%r = phi i64 [0, %entry], [%following, %ran]"]
+        write.lines += ["br label %run", "run:", "%r = phi i64 [0, %entry], [%following, %summed]"]
         run = write.row("i64", "%runs", "%r", 3)
         start, self.stop, self._step = (write.load("i64", run, k) for k in range(3))
+        self._start = start
         if pattern.export:
             self._x = write.load("ptr", write.address("ptr", "%first", self._step), 0)
             self._y = write.row(write.scalar, "%second", self._step, pattern.lanes)
         else:
-            factors = write.row(write.scalar, "%steps", self._step, 2)
+            factors = self._factors = write.row(
+                write.scalar, "%steps", self._step, 2 + pattern.sums
+            )
             self._alpha = write.load_splat(factors, 0)
             self._beta = write.load_splat(factors, 1)
             odd = write(f"trunc i64 {self._step} to i1")
@@ -90,7 +102,7 @@ class _Loop:
         write.lines += ["br label %loop", "loop:", f"%i = phi i64 [{start}, %run], [%next, %loop]"]
         neighbour_columns = 1 + max(max(block.neighbours) for block in pattern.blocks)
         self._neighbours = write.row("i32", "%neighbours", "%i", neighbour_columns)
-        coefficient_columns = 1 + max(block.coefficient for block in pattern.blocks)
+        coefficient_columns = 1 + max(block.coefficient for block in blocks)
         self._coefficients = write.row(write.scalar, "%table", "%i", coefficient_columns)
 
     def _read(self, neighbour: int, row: int) -> str:
@@ -105,9 +117,13 @@ class _Loop:
 
     def product(self) -> list[str]:
         """The rows of K x."""
+        return self._times(self.pattern.blocks, self._read)
+
+    def _times(self, blocks: tuple[Block, ...], read: Callable[[int, int], str]) -> list[str]:
+        """The rows of the blocks' sum, applied to what `read` gives for a neighbour and a row."""
         write = self.write
         sums: list[str | None] = [None] * self.pattern.rows
-        for block in self.pattern.blocks:
+        for block in blocks:
             if block.coefficient < 0:
                 coefficient = self._constants[block.coefficient]
             else:
@@ -119,7 +135,7 @@ class _Loop:
                     weight = write.multiply(weight, write.literal(abs(value)))
                 if value < 0:
                     weight = write.negate(weight)
-                terms = [self._read(neighbour, column) for neighbour in block.neighbours]
+                terms = [read(neighbour, column) for neighbour in block.neighbours]
                 sums[row] = write.multiply_add(
                     weight, functools.reduce(write.add, terms), sums[row]
                 )
@@ -140,9 +156,16 @@ class _Loop:
         pattern = self.pattern
         y = write.row(write.scalar, self._y, "%i", pattern.rows * pattern.lanes)
         x_dot_x = x_dot_y = None
-        for row, value in enumerate(product):
-            kept = write.multiply(self._beta, write.load_vector(write.scalar, y, row))
-            new = write.multiply_add(self._alpha, value, kept)
+
+        def kept(row: int) -> str:
+            return write.multiply(self._beta, write.load_vector(write.scalar, y, row))
+
+        def undamped(row: int) -> str:
+            return write.multiply_add(self._alpha, product[row], kept(row))
+
+        damped = self._times(pattern.damping, lambda _, row: write.add(undamped(row), kept(row)))
+        for row, lost in enumerate(damped):
+            new = undamped(row) if lost == ZERO else write.add(undamped(row), write.negate(lost))
             write.store(new, y, row * pattern.lanes)
             if pattern.dots:
                 own = self._read(SAME_SITE, row)
@@ -152,11 +175,43 @@ class _Loop:
             self._accumulate(0, x_dot_x)
             self._accumulate(1, x_dot_y)
 
+    def add_to_sums(self) -> None:
+        """Add x, times each of this step's weights, to the sums of the step's parity.
+
+        It is a loop of its own, which a step whose first weight is zero skips.
+        """
+        write = self.write
+        pattern = self.pattern
+        weights = [write.load_splat(self._factors, 2 + k) for k in range(pattern.sums)]
+        wanted = write(f"fcmp one {write.scalar} {write.load(write.scalar, self._factors, 2)}, 0.0")
+        write.lines += [
+            f"br i1 {wanted}, label %sum, label %summed",
+            "sum:",
+            f"%j = phi i64 [{self._start}, %ran], [%later, %sum]",
+        ]
+        size = pattern.rows * pattern.lanes
+        x = write.row(write.scalar, self._x, "%j", size)
+        site = write.row(write.scalar, "%totals", "%j", 2 * pattern.sums * size)
+        table = write.row(
+            write.scalar, site, write(f"and i64 {self._step}, 1"), pattern.sums * size
+        )
+        for k, weight in enumerate(weights):
+            for row in range(pattern.rows):
+                place = k * pattern.rows + row
+                before = write.load_vector(write.scalar, table, place)
+                total = write.multiply_add(weight, write.load_vector(write.scalar, x, row), before)
+                write.store(total, table, place * pattern.lanes)
+        write.lines += [
+            "%later = add nsw i64 %j, 1",
+            f"%left = icmp slt i64 %later, {self.stop}",
+            "br i1 %left, label %sum, label %summed",
+        ]
+
     def _accumulate(self, which: int, value: str) -> None:
         """Add to one of this step's two sums. Those run over all sites, so they are doubles."""
         write = self.write
         doubles = f"<{write.lanes} x double>"
-        place = write.address(doubles, write.row(doubles, "%dots", self._step, 2), which)
+        place = write.address(doubles, write.row(doubles, "%totals", self._step, 2), which)
         if write.scalar != "double":
             value = write(f"fpext {write.vector} {value} to {doubles}")
         before = write(f"load {doubles}, ptr {place}, align 8")
@@ -171,6 +226,16 @@ def source(pattern: Pattern) -> str:
         loop.export(loop.product())
     else:
         loop.update(loop.product())
+    loop.write.lines += [
+        "%next = add nsw i64 %i, 1",
+        f"%more = icmp slt i64 %next, {loop.stop}",
+        "br i1 %more, label %loop, label %ran",
+        "ran:",
+    ]
+    if pattern.sums:
+        loop.add_to_sums()
+    else:
+        loop.write.lines.append("br label %summed")
     pointers = ", ".join(f"ptr %{name}" for name in _POINTERS)
     return "\n".join(
         [
@@ -178,10 +243,7 @@ def source(pattern: Pattern) -> str:
             f"define void @step(i64 %count, {pointers}) {{",
             "entry:",
             *loop.write.lines,
-            "%next = add nsw i64 %i, 1",
-            f"%more = icmp slt i64 %next, {loop.stop}",
-            "br i1 %more, label %loop, label %ran",
-            "ran:",
+            "summed:",
             "%following = add nsw i64 %r, 1",
             "%again = icmp slt i64 %following, %count",
             "br i1 %again, label %run, label %done",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gapping.hamiltonian import Hamiltonian
+from gapping.parts import Coupling
 from voxelize.base.arrays import Array
 
 from ..runtime.threads import thread_count
@@ -20,7 +21,7 @@ from .compiler import native_lanes
 from .kernel import Pattern, compiled
 from .tables import Tables, real_basis
 
-Step = tuple[float, float]  # alpha and beta of y <- alpha K x + beta y
+Step = tuple[float, ...]  # alpha and beta of y <- alpha K x + beta y, then the weights of any sums
 Watch = Callable[[float], None] | None  # is told what share of the steps is done
 
 _TYPES = {4: "float", 8: "double"}
@@ -40,6 +41,7 @@ class Operator:
 
     Args:
         real_form: whether to use the real form, if there is one.
+        damping: on-site couplings that make the kernel's matrix D. They rule the real form out.
 
     Attributes:
         basis: W of the real form, or None.
@@ -48,15 +50,21 @@ class Operator:
         products: how many vectors K has been applied to.
     """
 
-    def __init__(self, hamiltonian: Hamiltonian, *, real_form: bool = True) -> None:
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        *,
+        real_form: bool = True,
+        damping: tuple[Coupling, ...] = (),
+    ) -> None:
         self.sites = len(hamiltonian.shell)
         self.orbitals = hamiltonian.orbitals
-        self.basis = real_basis(hamiltonian) if real_form else None
+        self.basis = real_basis(hamiltonian) if real_form and not damping else None
         self.real = self.basis is not None
         self.rows = self.orbitals if self.real else 2 * self.orbitals
         self.lanes = native_lanes()
         self.products = 0
-        self.tables = Tables(hamiltonian, self.basis)
+        self.tables = Tables(hamiltonian, self.basis, damping)
         self._sweeps = tiling.Sweeps(hamiltonian.shell.cells, hamiltonian.reach)
 
     def panel(self, dtype: Any, lanes: int | None = None) -> Array:
@@ -91,11 +99,13 @@ class Operator:
                 lane = (lane + width) % self.lanes
         return result
 
-    def pattern(self, x: Array, *, dots: bool = False, export: int = 0) -> Pattern:
+    def pattern(self, x: Array, *, dots: bool = False, export: int = 0, sums: int = 0) -> Pattern:
         """The kernel's pattern for panels like `x`."""
         source = _TYPES[x.itemsize]
         target = "double" if export else source
-        return Pattern(self.tables.blocks, self.rows, x.shape[2], source, target, dots, export)
+        damping = self.tables.damping if sums else ()
+        blocks = self.tables.blocks
+        return Pattern(blocks, self.rows, x.shape[2], source, target, dots, export, damping, sums)
 
     def exporter(self, panels: Sequence[Array]) -> Callable[[int, int], Array]:
         """A function from a range of sites to those rows of [V, K V], in double precision.
@@ -128,15 +138,17 @@ class Operator:
         steps: Sequence[Step],
         *,
         dots: bool = False,
+        into: Sequence[Array] = (),
         watch: Watch = None,
     ) -> Array:
         """Run the steps on each pair (x, y), in place. After each step, x and y swap roles.
 
         With `dots`, returns x·x and x·y after each step, as (pairs, steps, 2, lanes).
+        With a table of sums for each pair in `into`, the steps add to those, and are damped.
         """
         panel = pairs[0][0]
         lanes = panel.shape[2]
-        kernel = compiled(self.pattern(panel, dots=dots))
+        kernel = compiled(self.pattern(panel, dots=dots, sums=len(steps[0]) - 2))
         tables = self.tables.pointers(panel.itemsize)
         factors = np.array(steps, panel.dtype)
         addresses = [(x.ctypes.data, y.ctypes.data) for x, y in pairs]
@@ -155,6 +167,8 @@ class Operator:
                 for stage in self._sweeps.stages(min(depth, len(steps) - first), slabs):
                     for pair, (slot, runs) in itertools.product(group, enumerate(stage)):
                         totals = sums[slot, pair, first:].ctypes.data if dots else _NULL
+                        if into:
+                            totals = into[pair].ctypes.data
                         work = len(runs), runs.ctypes.data, step
                         yield pair, earlier, *work, *tables, *addresses[pair], totals
                     earlier += len(stage)

@@ -13,7 +13,7 @@ import numpy as np
 
 from gapping.hamiltonian import Hamiltonian
 from gapping.matrices import hermitian_basis
-from gapping.parts import ONSITE
+from gapping.parts import ONSITE, Coupling
 from voxelize.base.arrays import Array
 
 from .kernel import SAME_SITE, Block
@@ -52,35 +52,43 @@ def _entries(matrix: Array) -> Entries:
 class Tables:
     """What the kernel reads, for K in the basis W, or with None for H itself.
 
+    Args:
+        damping: on-site couplings that make the kernel's matrix D. The real form takes none.
+
     Attributes:
-        blocks: the pattern of K, which is compiled into the kernel.
+        blocks, damping: the patterns of K and D, which are compiled into the kernel.
     """
 
-    def __init__(self, hamiltonian: Hamiltonian, basis: Array | None) -> None:
+    def __init__(
+        self, hamiltonian: Hamiltonian, basis: Array | None, damping: tuple[Coupling, ...] = ()
+    ) -> None:
         shell = hamiltonian.shell
         varying: list[Array] = []
         constants: list[float] = []
         offsets: list[tuple[int, ...]] = []
 
-        # Links with the same coefficient and matrix share a block, and so its multiplications.
-        neighbours_of: dict[tuple[int, Entries], list[int]] = {}
-        for offset, matrix, amplitudes in hamiltonian.directed():
-            real = _as_real(matrix, basis)
-            size = np.abs(real).max()
-            used = amplitudes[shell.neighbours(offset) >= 0]
-            if size == 0 or not len(used):
-                continue
+        def blocks_of(terms: Hamiltonian) -> tuple[Block, ...]:
+            # Links with the same coefficient and matrix share a block, and so its multiplications.
+            neighbours_of: dict[tuple[int, Entries], list[int]] = {}
+            for offset, matrix, amplitudes in terms.directed():
+                real = _as_real(matrix, basis)
+                size = np.abs(real).max()
+                used = amplitudes[shell.neighbours(offset) >= 0]
+                if size == 0 or not len(used):
+                    continue
 
-            # The size goes into the coefficient, so that most entries are ±1 and cost nothing.
-            if used.min() == used.max():
-                coefficient = -1 - _place_in(constants, size * used[0])
-            else:
-                coefficient = len(varying)
-                varying.append(size * amplitudes)
-            neighbour = SAME_SITE if offset == ONSITE else _place_in(offsets, offset)
-            neighbours_of.setdefault((coefficient, _entries(real / size)), []).append(neighbour)
+                # The size goes into the coefficient, so that most entries are ±1 and cost nothing.
+                if used.min() == used.max():
+                    coefficient = -1 - _place_in(constants, size * used[0])
+                else:
+                    coefficient = len(varying)
+                    varying.append(size * amplitudes)
+                neighbour = SAME_SITE if offset == ONSITE else _place_in(offsets, offset)
+                neighbours_of.setdefault((coefficient, _entries(real / size)), []).append(neighbour)
+            return tuple(sorted(Block(tuple(at), *key) for key, at in neighbours_of.items()))
 
-        self.blocks = tuple(sorted(Block(tuple(at), *key) for key, at in neighbours_of.items()))
+        self.blocks = blocks_of(hamiltonian)
+        self.damping = blocks_of(Hamiltonian(shell, damping))
 
         self._neighbours = np.empty((len(shell), len(offsets)), np.int32)
         for column, offset in enumerate(offsets):

@@ -11,7 +11,7 @@ import numpy as np
 
 from voxelize.base.errors import InputError, finite, unknown, whole
 
-from ..model.expressions import RESERVED, Expression
+from ..model.base.expressions import RESERVED, Expression
 
 _SWEEP = ("start", "stop", "count")
 

@@ -11,9 +11,9 @@ from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, Surface
 from voxelize.base.errors import positive, whole
 
+from ..model.base.term import Term
+from ..model.base.units import Units
 from ..model.shells import default_spacing, depths, shell_for
-from ..model.term import Term
-from ..model.units import Units
 from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
 from ..registry.registry import Registry
 from ..solvers.memory import Demand

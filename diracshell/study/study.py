@@ -16,7 +16,7 @@ from voxelize import InputError, Surface, load
 from voxelize.base.errors import whole
 from voxelize.base.limits import free_memory
 
-from ..model.term import Term
+from ..model.base.term import Term
 from ..output.result import Result
 from ..registry.defaults import DEFAULT_OBSERVABLE
 from ..registry.entry import Entry

@@ -50,6 +50,7 @@ def random_field(points: np.ndarray, seed: int) -> np.ndarray:
     return total
 
 
+@toolkit.ends_at_leads
 @toolkit.sample_options(strength=0.05, length=3.0)
 def disorder(
     lattice: toolkit.Lattice, strength: float, length: float, seed: int = 0, region: Any = None

@@ -11,8 +11,8 @@ from voxelize.base.arrays import Array, area_vectors, barycentric, dot, length
 from voxelize.distance.queries import Nearest
 from voxelize.surface import nearest_of
 
+from ..model.base.options import choice
 from ..model.model import Model
-from ..model.options import choice
 from ..results.variable import Variable
 from ..results.vocabulary import FINE
 

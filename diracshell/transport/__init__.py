@@ -7,9 +7,13 @@ from typing import Any
 
 import diracshell as ds
 
-from . import bands, conductance
+from . import bands, conductance, resistance
 
 
 @ds.hookimpl
 def diracshell_observables() -> dict[str, Callable[..., Any]]:
-    return {"bands": bands.bands, "conductance": conductance.conductance}
+    return {
+        "bands": bands.bands,
+        "conductance": conductance.conductance,
+        "resistance": resistance.resistance,
+    }

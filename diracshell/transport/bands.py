@@ -35,11 +35,10 @@ def bands(model: ds.Model, lead: Any, momenta: Any = None, count: int = 16) -> d
     found = []
     for k, momentum in enumerate(momenta):
         toolkit.progress("Bands", k / len(momenta))
-        energies = np.linalg.eigvalsh(cell.bloch(momentum))
-        first = max(0, (len(energies) - count) // 2)  # half of all bands lie under the Dirac point
-        found.append(energies[first : first + count])
+        found.append(cell.energies(momentum, count))
     return {
         "momentum": ("momentum", momenta, "1/{length}"),
         "bands": (("momentum", "band"), np.array(found), "{energy}"),
         "warnings": cell.warnings,
+        toolkit.RECORD: {"leads": [cell.record]},
     }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,34 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from .scattering import scatter
+from . import counting
+from .counting import PAIRS
+from .measurement import Settings, check_engine
+from .refinement import check_tolerance, refined
 
-_UNITARY = 1e-6  # a direct solver does far better, except on a band edge
-_DIMS = ("energy", "to_terminal", "from_terminal")
-_POLES = [ds.Contact("z > 8"), ds.Contact("z < -8")]  # of the conformance kit's sphere
+POLES = [ds.Contact("z > 8"), ds.Contact("z < -8")]  # of the conformance kit's sphere
 
 
-@toolkit.sample_options(terminals=_POLES, energies=0.1)
+@toolkit.sample_options(terminals=POLES, energies=0.1)
 @toolkit.sample_spacing(4)
-@toolkit.option_checks(terminals=toolkit.terminals_of)
+@toolkit.option_checks(
+    terminals=toolkit.terminals_of, engine=check_engine, tolerance=check_tolerance
+)
 def conductance(
-    model: ds.Model, terminals: Any, energies: Any, densities: bool = False, on: str = "vertices"
+    model: ds.Model,
+    terminals: Any,
+    energies: Any,
+    densities: bool = False,
+    on: str = "vertices",
+    currents: bool = False,
+    by: str = "terminal",
+    smatrix: bool = False,
+    temperature: float = 0.0,
+    tolerance: float | None = None,
+    engine: str = "resolvent",
+    accuracy: float = 1e-5,
 ) -> dict[str, Any]:
-    """The conductance matrix and transmission eigenvalues between leads and contacts.
+    """The conductance matrix, transmissions and shot noise between leads and contacts.
 
     The currents into the device are I = G V, so G[1, 0] is minus the conductance from terminal 0
     to terminal 1.
@@ -32,58 +46,61 @@ def conductance(
         terminals: a list of `Lead`s and `Contact`s.
         energies: one energy, or a list of them.
         densities: whether to give the density that each terminal injects, too.
-        on: where that is given: "sites", "vertices" or "both".
+        on: where maps are given: "sites", "vertices" or "both".
+        currents: whether to give the probability current that each terminal injects.
+        by: sum those maps over each "terminal", or give each "channel".
+        smatrix: whether to give the scattering matrix.
+        temperature: in kelvin with physical units, and otherwise k_B T as an energy.
+        tolerance: if given, finer lattices are solved until each error bar is under this share of
+            the largest conductance at its energy, or of e²/h if that is more.
+        engine: "resolvent", or "kwant" for Kwant on the same matrix.
+        accuracy: the largest error that the resolvent may leave in a transmission.
 
     Returns:
-        `conductance` in e²/h and `transmission`, of shape (energies, to, from); their
+        `conductance` in e²/h, `transmission`, `andreev` and `fano`, of shape (energies, to, from);
         `transmission_eigenvalues` (energies, to, from, channels); the open `channels`
-        (energies, from); and `unitarity` (energies,), the largest entry of S†S - 1. With
-        `densities`, also `surface_density` (energies, from, vertices), per energy and area.
+        (energies, from); and the checks `unitarity` and `solver_error` (energies,). If asked for,
+        also `conductance_error`, `smatrix`, and maps per energy and area: `surface_density` and
+        `surface_current` (energies, from, vertices).
     """
-    energies = toolkit.numbers("energies", energies)
-    if isinstance(densities, np.ndarray) and densities.size != 1:
-        raise ds.InputError("Give `densities` as True or False.")
-    toolkit.import_kwant()  # so that its lack shows before any work
-    device = toolkit.Device(model, terminals)
-    count = len(device.terminals)
+    settings = Settings.checked(model, terminals, energies, temperature, engine, accuracy)
+    wanted = {"densities": _flag("densities", densities), "currents": _flag("currents", currents)}
+    maps = wanted | {"by": toolkit.choice("way to sum the maps", by, ("terminal", "channel"))}
+    toolkit.choice("place", on, ("both", "sites", "vertices"))
+    settings = replace(
+        settings, smatrix=_flag("smatrix", smatrix), maps=maps if any(wanted.values()) else None
+    )
 
-    transmission = np.zeros((len(energies), count, count))
-    andreev = np.zeros_like(transmission)
-    channels = np.zeros((len(energies), count), int)
-    unitarity = np.zeros(len(energies))
-    eigenvalues = {}
-    injected = []
-    for k, energy in enumerate(energies):
-        toolkit.progress("Scattering", k / len(energies))
-        scattered = scatter(device, energy, densities=densities)
-        channels[k] = [electrons for electrons, *_ in scattered.channels]
-        unitarity[k] = scattered.unitarity
-        injected.append(scattered.densities)
-        for to, source in itertools.product(range(count), repeat=2):
-            electrons, holes = scattered.amplitudes(to, source)
-            transmission[k, to, source] = np.linalg.norm(electrons) ** 2
-            andreev[k, to, source] = np.linalg.norm(holes) ** 2
-            if to != source and electrons.size:
-                eigenvalues[k, to, source] = np.linalg.svd(electrons, compute_uv=False) ** 2
-
-    matrix = channels[:, None] * np.eye(count) - transmission + andreev
-    padded = _padded(eigenvalues, transmission.shape)
-    output = {
-        "energy": ("energy", energies, "{energy}"),
-        "conductance": toolkit.Variable(_DIMS, matrix, "e²/h", draw=_drawing(count)),
-        "transmission": toolkit.Variable(_DIMS, transmission, draw=False),
-        "transmission_eigenvalues": toolkit.Variable((*_DIMS, "channel"), padded, draw=False),
-        "channels": toolkit.Variable(("energy", "from_terminal"), channels, draw=False),
-        "unitarity": toolkit.Variable(("energy",), unitarity, draw=False),
-        "warnings": _warnings(device, energies, unitarity),
-        toolkit.RECORD: device.record,
+    found = refined(model, settings, _with_size, tolerance)
+    measurement = found.measurement
+    matrix, transmission, andreev, noise = np.moveaxis(measurement.totals, 1, 0)
+    flowing = np.abs(matrix) > accuracy  # with no current, the factor is given as 0
+    fano = np.divide(np.maximum(noise, 0), np.abs(matrix), out=np.zeros_like(noise), where=flowing)
+    output = found.output() | {
+        "conductance": toolkit.Variable(PAIRS, matrix, "e²/h", draw=_drawing(matrix.shape[1])),
+        "transmission": toolkit.Variable(PAIRS, transmission, draw=False),
+        "andreev": toolkit.Variable(PAIRS, andreev, draw=False),
+        "fano": toolkit.Variable(PAIRS, fano, draw=False),
+        "transmission_eigenvalues": counting.eigenvalues(measurement.details),
     }
-    if densities:
-        dims = ("energy", "from_terminal", "site")
-        output |= toolkit.on_mesh(
-            device.model, "density", dims, np.array(injected), "1/({energy})", on
-        )
+    if found.errors is not None:
+        output["conductance_error"] = toolkit.Variable(PAIRS, found.errors, "e²/h", draw=False)
+    if settings.smatrix:
+        output |= counting.matrices(measurement.details)
+    if measurement.maps:
+        output |= measurement.maps.variables(on)
     return output
+
+
+def _flag(name: str, value: Any) -> bool:
+    if np.size(np.asarray(value, object)) != 1:
+        raise ds.InputError(f"Give `{name}` as True or False.")
+    return bool(value)
+
+
+def _with_size(totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    matrix = totals[:, counting.CONDUCTANCE]
+    return matrix, np.abs(matrix).max(axis=(1, 2), initial=1)
 
 
 def _drawing(terminals: int) -> toolkit.Curves:
@@ -91,23 +108,3 @@ def _drawing(terminals: int) -> toolkit.Curves:
     if terminals == 1:
         return toolkit.Curves()
     return toolkit.Curves(part=((1, None), (0, 1)), factor=-1.0)
-
-
-def _padded(lists: dict[tuple[int, int, int], np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-    """Lists of unequal length as one array. A channel that is closed transmits nothing."""
-    padded = np.zeros((*shape, max(map(len, lists.values()), default=1)))
-    for place, values in lists.items():
-        padded[place][: len(values)] = values
-    return padded
-
-
-def _warnings(device: toolkit.Device, energies: np.ndarray, unitarity: np.ndarray) -> list[str]:
-    leads = [terminal for terminal in device.terminals if isinstance(terminal, toolkit.LeadCell)]
-    warnings = [message for lead in leads for message in lead.warnings]
-    warnings += toolkit.window_warnings(device.model, np.abs(energies).max())
-    if unitarity.max() > _UNITARY:
-        warnings.append(
-            f"The scattering matrix is unitary only to {unitarity.max():.1g}. Move the energy off "
-            "a band edge."
-        )
-    return warnings

@@ -10,8 +10,8 @@ from shapes import POLYGONS, TURNS, block, moved, obj, rotation, written
 
 import diracshell as ds
 from diracshell.cli.specs import call
-from diracshell.model import regions
-from diracshell.model.expressions import Expression
+from diracshell.model.base import regions
+from diracshell.model.base.expressions import Expression
 from diracshell.toolkit import Lattice
 from voxelize import build_shell
 

@@ -6,7 +6,7 @@ from marks import expects
 from shapes import ball, ring
 
 import diracshell as ds
-from diracshell.model.expressions import Expression
+from diracshell.model.base.expressions import Expression
 from diracshell.reproduce import systems
 from diracshell.terms.disorder import random_field
 

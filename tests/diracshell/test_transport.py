@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import trimesh
 from marks import expects
+from scipy.integrate import quad
 from scipy.linalg import block_diag
 from shapes import ball, rotation
 
@@ -120,12 +121,14 @@ def test_bands():
 
 
 def broadening(model, scheme, contact):
-    """A contact's Γ, from the manual's words: the surface spinors of one layer of sites."""
+    """A contact's Γ, from the manual's words: cos² of the depth, on the surface spinors."""
     shell = model.shell
     depth = shell.distances + scheme["shift"]
     gate = ds.Model(shell, terms=[ds.term("potential", value=0.125, region=contact.region)])
     share = 8 * (gate.hamiltonian - ds.Model(shell).hamiltonian).diagonal()[::4].real
-    rate = (contact.strength or 0.5) * share * ((depth > -0.7) & (depth <= 0.3)) / np.tanh(0.5)
+    in_a_state = quad(lambda s: np.cos(np.pi * s / 3) ** 2 / np.cosh(s) ** 2 / 2, -1.5, 1.5)[0]
+    profile = np.cos(np.pi * depth / 3) ** 2 * (np.abs(depth) < 1.5)
+    rate = (contact.strength or 0.5) * share * profile / in_a_state
     projectors = (np.eye(4) - ds.spin(shell.normals) @ ds.pauli("0y")) / 2
     return block_diag(*(rate[:, None, None] * projectors))
 
@@ -142,8 +145,15 @@ def test_a_contact_gives_a_surface_state_the_width_that_was_asked_for(wall_width
     assert layer.rates @ (np.abs(overlaps) ** 2).sum(axis=1) == pytest.approx(0.002, rel=0.1)
 
 
-@pytest.mark.parametrize("solver", ["default", pytest.param("superlu", marks=pytest.mark.slow)])
-def test_contacts_give_the_caroli_formula(monkeypatch, solver):
+@pytest.mark.parametrize(
+    ("engine", "solver"),
+    [
+        ("resolvent", "default"),
+        pytest.param("kwant", "default", marks=pytest.mark.slow),
+        pytest.param("kwant", "superlu", marks=pytest.mark.slow),
+    ],
+)
+def test_contacts_give_the_caroli_formula(monkeypatch, engine, solver):
     if solver == "superlu":
         monkeypatch.setattr(kwant.solvers.default, "smodule", kwant.solvers.sparse)
         monkeypatch.setitem(sys.modules, "mumps", None)
@@ -151,7 +161,9 @@ def test_contacts_give_the_caroli_formula(monkeypatch, solver):
         ball(3.6), 1.0, thickness=3, terms=[ds.term("magnetic_field", field=(0.05, 0, 0))]
     )
     contacts = [ds.Contact("z > 2.5", 0.3), ds.Contact("z < -2.5"), ds.Contact("x > 3")]
-    result = model.observe("conductance", terminals=contacts, energies=[0.25])
+    result = model.observe(
+        "conductance", terminals=contacts, energies=[0.25], engine=engine, accuracy=1e-9
+    )
     gammas = np.array([broadening(model, result.record["scheme"], c) for c in contacts])
     green = np.linalg.inv(
         0.25 * np.eye(4 * model.sites) - model.hamiltonian.toarray() + 0.5j * gammas.sum(axis=0)
@@ -181,7 +193,6 @@ def test_andreev_reflection_doubles_the_conductance(thin):
     [
         ([ds.Lead((0, 0, 40), (0, 0, 1))], [], "Lead 0 misses the surface"),
         ([ds.Lead((0, 0, -3), (0, 0, 1)), LEADS[1]], [], "cut off"),
-        ([LEADS[0], ds.Lead((0, 0, 3), (0, 1, 1))], [], "right angles"),
         ([ds.Contact("z > 99")], [], "empty"),
         (LEADS, [ds.term("monopole", charge=1)], "'monopole' changes along lead 0"),
     ],
@@ -193,6 +204,6 @@ def test_bad_terminals(thin, terminals, terms, words):
 
 def test_without_kwant_it_says_how_to_get_it(thin, monkeypatch):
     monkeypatch.setitem(sys.modules, "kwant", None)
-    for use in (ds.Model(thin).to_kwant, lambda: conduct(thin, [0.1])):
+    for use in (ds.Model(thin).to_kwant, lambda: conduct(thin, [0.1], engine="kwant")):
         with pytest.raises(ds.InputError, match="pip install.*kwant"):
             use()

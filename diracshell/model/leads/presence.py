@@ -14,7 +14,10 @@ import numpy as np
 from voxelize import Shell
 from voxelize.base.arrays import Array, dot
 
+from .cut import Cut
+
 _FADE = 3.0  # lattice steps. A cut is further than this from the end of its wire
+_FAR = 2 * _FADE  # from any cut
 
 
 def _faded(heights: Array) -> Array:
@@ -22,34 +25,33 @@ def _faded(heights: Array) -> Array:
     return np.where(heights < _FADE, np.cos(np.pi / 2 * np.maximum(heights, 0) / _FADE) ** 2, 0.0)
 
 
-def at_cut(piece: Shell, place: Array, normal: Array) -> Shell:
+def at_cut(piece: Shell, cut: Cut) -> Shell:
     """A lead's shell, to which only the mesh at its cut counts."""
     return replace(
-        piece, presence=lambda points: _faded(np.abs((points - place) @ normal) / piece.spacing)
+        piece, presence=lambda points: _faded(np.abs(cut.heights(points)) / piece.spacing)
     )
 
 
-def within_leads(shell: Shell, device: Array, cuts: list[tuple[Array, Array]]) -> Shell:
-    """The shell, to which only the mesh under the sites `device` counts.
-
-    Args:
-        cuts: for each lead, the device's last plane of sites, and the outward normal.
-    """
+def within_leads(shell: Shell, device: Array, cuts: list[Cut]) -> Shell:
+    """The shell, to which only the mesh under the sites `device` counts."""
     from scipy.spatial import KDTree
 
     positions = shell.positions
     kept = np.zeros(len(shell), bool)
     kept[device] = True
-    places = np.concatenate([positions[sites] for sites, _ in cuts])
-    normals = np.concatenate([np.tile(normal, (len(sites), 1)) for sites, normal in cuts])
+    places = np.concatenate([cut.projected(positions[cut.behind]) for cut in cuts])
+    normals = np.concatenate([np.tile(cut.normal, (len(cut.behind), 1)) for cut in cuts])
+    sites = KDTree(positions)
+    planes = KDTree(places)
 
     def presence(points: Array) -> Array:
-        replaced = np.flatnonzero(~kept[KDTree(positions).query(points)[1]])
-        cut = KDTree(places).query(points[replaced])[1]
+        replaced = np.flatnonzero(~kept[sites.query(points)[1]])
+        distances, cut = planes.query(points[replaced])
+        heights = dot(points[replaced] - places[cut], normals[cut])
+
+        # A body that no terminal touches is dropped too, wherever it lies.
         weights = np.ones(len(points))
-        weights[replaced] = _faded(
-            dot(points[replaced] - places[cut], normals[cut]) / shell.spacing
-        )
+        weights[replaced] = _faded(heights / shell.spacing) * (distances < _FAR * shell.spacing)
         return weights
 
     return replace(shell, presence=presence)

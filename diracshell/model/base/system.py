@@ -8,20 +8,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gapping import Peierls
-from gapping.assemble import assemble
+from gapping.assemble import Links, assemble
 from gapping.hamiltonian import Hamiltonian
 from gapping.parts import Part, checked_array, checked_gap, checked_parts
 from gapping.schemes import Scheme
 from voxelize import Shell
 from voxelize.base.arrays import Array
 
-from ..accuracy.shape import shape_warnings
-from ..accuracy.window import too_strong
-from ..registry.entry import Entry
-from ..registry.registry import Registry
-from ..solvers.solution import Solution
-from ..states.eigenstates import Eigenstates
-from ..states.search import Request, find_states
+from ...accuracy.shape import shape_warnings
+from ...accuracy.window import too_strong
+from ...registry.entry import Entry
+from ...registry.registry import Registry
+from ...solvers.solution import Solution
+from ...states.eigenstates import Eigenstates
+from ...states.search import Request, find_states
 from .lattice import Lattice
 from .units import Units
 
@@ -44,6 +44,12 @@ class Recipe:
     terms: tuple[Chosen, ...]
     registry: Registry
 
+    def preferring(self, scheme: str) -> Recipe:
+        """The same in another scheme, unless the user has chosen one."""
+        if self.scheme_stated:
+            return self
+        return replace(self, scheme=Scheme.named(scheme, self.scheme.width))
+
     def parts(self, lattice: Lattice) -> list[list[Part]]:
         """Each term's parts on a lattice, in lattice units."""
         per_energy = 1 / (self.units.energy / lattice.shell.spacing)
@@ -55,13 +61,13 @@ class Recipe:
             found.append([_guarded(entry, part) for part in parts])
         return found
 
-    def assembled(self, shell: Shell, parts: list[Part]) -> Hamiltonian:
+    def assembled(self, shell: Shell, parts: list[Part], links: Links | None = None) -> Hamiltonian:
         """The lattice with its inner face gapped, and those parts added."""
         entry, options = self.gapping
         returned = entry(shell, options)
         with entry.answerable():
             gap = checked_gap(entry.label, returned, shell)
-        return assemble(shell, self.scheme, gap, parts)
+        return assemble(shell, self.scheme, gap, parts, links)
 
 
 def _guarded(entry: Entry, part: Part) -> Part:
@@ -79,6 +85,7 @@ class System:
     """A recipe carried out on a shell.
 
     Attributes:
+        parts: those of each term, in lattice units.
         hamiltonian: in lattice units.
         lattice_energy: the lattice's unit of energy, ħv/spacing, in the user's.
         warnings: what limits the accuracy of anything computed here.
@@ -90,11 +97,10 @@ class System:
         self.lattice_energy = recipe.units.energy / shell.spacing
 
         lattice = Lattice(shell, recipe.units)
-        parts: list[Part] = []
-        for term, own in zip(recipe.terms, recipe.parts(lattice), strict=True):
+        self.parts = recipe.parts(lattice)
+        for term, own in zip(recipe.terms, self.parts, strict=True):
             lattice.warnings.extend(too_strong(term.entry.label, own, shell))
-            parts += own
-        self.hamiltonian = recipe.assembled(shell, parts)
+        self.hamiltonian = recipe.assembled(shell, [part for own in self.parts for part in own])
 
         # Other repairs leave the surface what it was, but sealing a hole may change its physics.
         sealed = [f"{r.capitalize()}." for r in shell.surface.repairs if r.startswith("sealed")]
@@ -103,13 +109,6 @@ class System:
     def on(self, shell: Shell) -> System:
         """The same on another shell."""
         return System(self.recipe, shell)
-
-    def preferring(self, scheme: str) -> System:
-        """The same in another scheme, unless the user has chosen one."""
-        if self.recipe.scheme_stated:
-            return self
-        preferred = Scheme.named(scheme, self.recipe.scheme.width)
-        return System(replace(self.recipe, scheme=preferred), self.shell)
 
     def solve(
         self, request: Request, start: list[Array] | None = None, *, keep_block: bool = False

@@ -9,7 +9,7 @@ from typing import Any
 
 from voxelize.base.errors import InputError, unknown
 
-from ..registry.registry import as_list
+from ...registry.registry import as_list
 
 
 @dataclass(frozen=True)

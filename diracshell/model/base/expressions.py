@@ -14,7 +14,7 @@ import numpy as np
 from voxelize.base.arrays import Array
 from voxelize.base.errors import InputError, unknown
 
-from ..results.record import plain
+from ...results.record import plain
 
 POSITION = frozenset("xyzr")
 _CONSTANTS = {"pi": np.pi, "e": np.e}

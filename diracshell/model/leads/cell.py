@@ -1,0 +1,83 @@
+"""A lead's unit cell, read from the Hamiltonian of its first few."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from voxelize import InputError
+from voxelize.base.arrays import Array
+
+from ...solvers.middle import middle_energies
+from ...solvers.resolvent.modes import bloch
+from ...solvers.resolvent.patches import rows_of
+from .arm import TYPICAL
+
+_UNIFORM = 1e-7  # in lattice units: two cells that differ by more are not the same
+
+
+@dataclass(frozen=True, eq=False)
+class LeadCell:
+    """A lead's unit cell, so long that only neighbouring cells are linked. `lead_cell` makes one.
+
+    Attributes:
+        within: the SciPy matrix of H within a cell, in the unit of energy.
+        outward: that from a cell to the next one out, in a gauge where all cells are alike.
+        period: the length of a cell, in the mesh's unit.
+        interface: the device's last cell, as indices into its sites, in the order of this one's.
+        record: the lead's direction on the lattice, and what it holds of each term.
+        warnings: what limits its accuracy.
+    """
+
+    within: Any
+    outward: Any
+    period: float
+    interface: Array
+    record: dict[str, Any]
+    warnings: list[str]
+
+    def bloch(self, momentum: float) -> Any:
+        """The Bloch Hamiltonian.
+
+        Args:
+            momentum: the wave number along the lead, per unit of the mesh.
+
+        Returns:
+            A sparse Hermitian matrix, in the unit of energy.
+        """
+        return bloch(self.within, self.outward, momentum * self.period)
+
+    def energies(self, momentum: float, count: int) -> Array:
+        """The bands nearest the Dirac point, by a sparse solver.
+
+        Args:
+            momentum: the wave number along the lead, per unit of the mesh.
+            count: how many. Half of them lie under the Dirac point.
+
+        Returns:
+            Ascending energies, or all that the cell has if those are fewer.
+        """
+        return middle_energies(self.bloch(momentum), count)
+
+
+def blocks_of(matrix: Any, cells: Array, orbitals: int, name: str) -> tuple[Any, Any, int]:
+    """H within a cell and to the next, and the first cell from which on the lead is periodic."""
+    rows = [rows_of(cell, orbitals) for cell in cells]
+
+    def block(cell: int, ahead: int) -> Any:
+        return matrix[rows[cell + ahead]][:, rows[cell]]
+
+    within = block(TYPICAL, 0)
+    outward = block(TYPICAL, 1)
+    for last in range(TYPICAL):
+        later = range(last, TYPICAL + 1)
+        misses = [block(cell, 1) - outward for cell in later]
+        misses += [block(cell + 1, 0) - within for cell in later]
+        if max(np.abs(miss.data).max(initial=0) for miss in misses) < _UNIFORM:
+            return within, outward, last
+    raise InputError(
+        f"The gapping changes along {name.lower()}, so the lead is not periodic. Use a gapping "
+        "that depends on the distance and the normal alone, or a Contact."
+    )

@@ -1,0 +1,72 @@
+"""The gauge in which all the cells of a lead have the same phases on their links."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from voxelize import Shell
+from voxelize.base.arrays import Array
+from voxelize.base.topology import components
+
+_UNIFORM = 1e-7  # radians: two loops whose fluxes differ by more are not the same
+
+PhasesByOffset = dict[tuple[int, ...], Array]
+
+
+def _potential(count: int, tails: Array, heads: Array, rises: Array) -> Array:
+    """χ on `count` nodes with χ[head] - χ[tail] = rise, along a tree of the links."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    # One more node is the root of every connected piece.
+    roots = np.unique(components(count, tails, heads), return_index=True)[1]
+    starts = np.r_[tails, heads, np.full(len(roots), count)]
+    ends = np.r_[heads, tails, roots]
+    numbers = np.arange(1, len(starts) + 1)
+    graph = coo_array((numbers, (starts, ends)), shape=(count + 1,) * 2).tocsr()
+    order, parents = breadth_first_order(graph, count)
+    order = order[1:]
+    steps = np.r_[rises, -rises, np.zeros(len(roots))][graph[parents[order], order] - 1]
+    potential = np.zeros(count + 1)
+    for node, parent, step in zip(order.tolist(), parents[order].tolist(), steps, strict=True):
+        potential[node] = potential[parent] + step
+    return potential[:count]
+
+
+def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool:
+    """Change the gauge past a lead's first cell, in place. False if its field is not periodic.
+
+    Args:
+        cells: (cells, m) the lead's sites. Links join only neighbouring cells.
+        phases: on each site's link, for each offset.
+    """
+    size = cells.shape[1]
+    window = cells[:2].ravel()
+    shifted = cells[1:3].ravel()
+    node = np.full(len(shell) + 1, -1)  # the last entry stands for a missing site
+    node[window] = np.arange(len(window))
+
+    # The first two cells must differ from the second and third by a gauge alone.
+    heads_of = {offset: node[shell.neighbours(offset)[window]] for offset in phases}
+    tails_of = {offset: np.flatnonzero(heads >= 0) for offset, heads in heads_of.items()}
+    tails = np.concatenate(list(tails_of.values()))
+    heads = np.concatenate([heads_of[offset][at] for offset, at in tails_of.items()])
+    rises = np.concatenate(
+        [
+            phases[offset][shifted[at]] - phases[offset][window[at]]
+            for offset, at in tails_of.items()
+        ]
+    )
+    distinct = np.unique(np.sort([tails, heads], axis=0), axis=1, return_index=True)[1]
+    potential = _potential(len(window), tails[distinct], heads[distinct], rises[distinct])
+    if np.abs(np.exp(1j * (potential[heads] - potential[tails] - rises)) - 1).max() > _UNIFORM:
+        return False
+
+    # With that gauge taken from the second cell, it is like the first.
+    removed = np.r_[np.zeros(size), potential[:size]]
+    for offset, at in tails_of.items():
+        head = heads_of[offset][at]
+        values = phases[offset][window[at]] - removed[head] + removed[at]
+        for first in range(len(cells) - 1):
+            phases[offset][cells[first : first + 2].ravel()[at]] = values
+    return True

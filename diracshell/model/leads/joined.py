@@ -1,0 +1,219 @@
+"""One shell and one Hamiltonian for a device together with the first cells of its leads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gapping import Coupling, Pairing, Peierls
+from gapping.assemble import Links, links_of
+from gapping.hamiltonian import Hamiltonian
+from gapping.parts import ONSITE, Part
+from gapping.peierls import link_phases
+from gapping.schemes import Scheme
+from voxelize import InputError, Shell
+from voxelize.base.arrays import Array
+from voxelize.distance.grid import pack
+
+from ..base.system import System
+from .arm import CELLS, TYPICAL, Arm
+from .cut import runs_back
+from .gauge import make_periodic
+from .presence import at_cut
+
+LONGEST = 40  # lattice steps: no solver goes further along a lead than this, past its bend
+_SAME_WALL = 1e-9  # steps
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """A device with some cells of each lead.
+
+    Attributes:
+        hamiltonian: in lattice units. It is wrong in the last cells of a lead, which lack links.
+        origins: (n,) each site's index in the model's own shell, or -1 in a lead.
+        cells: for each lead, (cells, m) its sites.
+        steps: for each lead, the lattice vector from one cell to the next.
+    """
+
+    hamiltonian: Hamiltonian
+    origins: Array
+    cells: list[Array]
+    steps: list[Array]
+
+    def extended(self, counts: list[int]) -> Joined:
+        """The same with so many cells in each lead. The leads end raw, with no wall."""
+        shell = self.hamiltonian.shell
+        kept = np.ones(len(shell), bool)
+        for cells in self.cells:
+            kept[cells] = False
+        sources = [np.flatnonzero(kept)]
+        places = [shell.cells[kept]]
+        for cells, step, count in zip(self.cells, self.steps, counts, strict=True):
+            sources.append(cells[np.minimum(np.arange(count), TYPICAL)].ravel())
+            places.append(_repeated(shell.cells[cells[0]], step, count))
+
+        order, indices = _merged(places)
+        source = np.concatenate(sources)[order]
+        longer = _gathered([shell], source, np.concatenate(places)[order])
+        couplings = tuple(
+            replace(c, amplitude=np.broadcast_to(c.amplitude, len(shell))[source])
+            for c in self.hamiltonian.couplings
+        )
+        leads = [own.reshape(count, -1) for own, count in zip(indices[1:], counts, strict=True)]
+        hamiltonian = replace(self.hamiltonian, shell=longer, couplings=couplings, gap=())
+        return Joined(hamiltonian, self.origins[source], leads, self.steps)
+
+
+def _repeated(cells: Array, step: Array, count: int) -> Array:
+    return (cells + np.arange(count)[:, None, None] * step).reshape(-1, 3)
+
+
+def _merged(groups: list[Array]) -> tuple[Array, list[Array]]:
+    """The order that sorts groups of lattice indices into one, and each group's sites in that."""
+    order = np.argsort(pack(np.concatenate(groups)))
+    return order, np.split(np.argsort(order), np.cumsum(list(map(len, groups)))[:-1])
+
+
+def _gathered(shells: list[Shell], source: Array, cells: Array) -> Shell:
+    """A shell on `cells`. Its sites copy those that `source` counts among all of `shells`."""
+
+    def taken(name: str) -> Array:
+        return np.concatenate([getattr(shell, name) for shell in shells])[source]
+
+    first = shells[0]
+    values = taken("distances"), taken("normals"), taken("faces"), taken("overhang")
+    return Shell(
+        first.surface, first.grid, cells.astype(np.int32), *values, first.inner, first.outer
+    )
+
+
+def offsets_of(hamiltonian: Hamiltonian) -> list[tuple[int, ...]]:
+    return sorted({coupling.offset for coupling in hamiltonian.couplings} - {ONSITE})
+
+
+def join(system: System, sites: Array, arms: list[Arm], held: list[list[Coupling]]) -> Joined:
+    """The system on its `sites`, and the arms with the couplings that each holds."""
+    shell = system.shell
+    offsets = offsets_of(system.hamiltonian)
+    _check_apart(shell, sites, arms, np.array(offsets))
+    groups = [shell.cells[sites], *(arm.shell.cells for arm in arms)]
+    order, (device, *in_arms) = _merged(groups)
+    shells = [shell, *(arm.shell for arm in arms)]
+    source = np.r_[sites, len(shell) + np.arange(sum(map(len, shells[1:])))][order]
+    straight = _gathered(shells, source, np.concatenate(groups)[order])
+
+    # Fields see the straight leads. The lattice's own normals are turned with the bends.
+    places = straight.positions
+    normals = straight.normals.copy()
+    for arm, own in zip(arms, in_arms, strict=True):
+        places[own] = arm.places
+        normals[own] = np.einsum("na,nab->nb", arm.shell.normals, arm.turns)
+    bent = replace(straight, normals=normals)
+    straight = straight.standing_at(places)
+    cells = [own[arm.cells] for arm, own in zip(arms, in_arms, strict=True)]
+
+    def spread(values: Array, own: Array, taken: Array | slice = slice(None)) -> Array:
+        result = np.zeros((len(bent), *np.shape(values)[1:]))
+        result[own] = values[taken] if np.ndim(values) else values
+        return result
+
+    parts: list[Part] = []
+    couplings = []
+    for own, in_arm in zip(in_arms, held, strict=True):
+        couplings += [replace(c, amplitude=spread(c.amplitude, own)) for c in in_arm]
+    for part in (part for own in system.parts for part in own):
+        if isinstance(part, Coupling):
+            couplings.append(replace(part, amplitude=spread(part.amplitude, device, sites)))
+        elif isinstance(part, Pairing):
+            amplitude, phase = (spread(v, device, sites) for v in (part.amplitude, part.phase))
+            parts.append(Pairing(amplitude, phase, part.scale))
+
+    scheme = system.recipe.scheme
+    slowing = links_of(shell, scheme).slowing
+    if slowing is not None:
+        slowing = spread(slowing, device, sites)
+        for own, values in zip(in_arms, _slowings(arms, scheme), strict=True):
+            slowing[own] = values
+    phases = _phases(system, straight, offsets, arms, cells)
+    links = Links(slowing, phases.__getitem__ if phases else None)
+    hamiltonian = system.recipe.assembled(bent, parts + _summed(couplings), links)
+
+    origins = np.full(len(bent), -1)
+    origins[device] = sites
+    return Joined(hamiltonian, origins, cells, [arm.step for arm in arms])
+
+
+def _summed(couplings: list[Coupling]) -> list[Part]:
+    """One coupling for each matrix and offset."""
+    sums: dict[tuple[bytes, tuple[int, ...]], Coupling] = {}
+    for c in couplings:
+        key = (np.asarray(c.matrix, complex) + 0).tobytes(), c.offset
+        sums[key] = replace(c, amplitude=c.amplitude + sums[key].amplitude) if key in sums else c
+    return list(sums.values())
+
+
+def _slowings(arms: list[Arm], scheme: Scheme) -> list[Array]:
+    """The correction of bends on each arm. Like leads get the very same, to share their modes."""
+    found: list[Array] = []
+    for arm in arms:
+        slowing = links_of(at_cut(arm.shell, arm.cut), scheme).slowing
+        assert slowing is not None
+        axes = arm.shell.grid.axes
+        turns = axes @ arm.turns @ axes.T
+        slowing = (turns.swapaxes(1, 2) @ slowing @ turns)[arm.typical()]
+        for other, earlier in zip(arms, found, strict=False):
+            if _alike(arm, other):
+                slowing[arm.cells] = earlier[other.cells[TYPICAL]]
+        found.append(slowing)
+    return found
+
+
+def _alike(arm: Arm, other: Arm) -> bool:
+    if arm.cells.shape != other.cells.shape or np.cross(arm.step, other.step).any():
+        return False
+    shifts = arm.shell.cells[arm.cells[0]] - other.shell.cells[other.cells[0]]
+    depths = arm.shell.distances[arm.cells[0]] - other.shell.distances[other.cells[0]]
+    return not np.ptp(shifts, axis=0).any() and np.abs(depths).max() < _SAME_WALL
+
+
+def _phases(
+    system: System,
+    shell: Shell,
+    offsets: list[tuple[int, ...]],
+    arms: list[Arm],
+    cells: list[Array],
+) -> dict[tuple[int, ...], Array]:
+    """The fields' phases on the links, alike in all the cells of a lead. Empty with no field."""
+    total: dict[tuple[int, ...], Array] = {}
+    for (entry, _), parts in zip(system.recipe.terms, system.parts, strict=True):
+        if fields := [part for part in parts if isinstance(part, Peierls)]:
+            phases = {offset: link_phases(shell, offset, fields) for offset in offsets}
+            for arm, own in zip(arms, cells, strict=True):
+                if not make_periodic(shell, own, phases):
+                    raise InputError(
+                        f"The field of the {entry.label} changes along {arm.cut.name.lower()}, so "
+                        "the lead is not periodic. Make the field uniform there, or use a Contact "
+                        "in its place."
+                    )
+            total = {offset: total.get(offset, 0) + phases[offset] for offset in offsets}
+    return total
+
+
+def _check_apart(shell: Shell, sites: Array, arms: list[Arm], offsets: Array) -> None:
+    """Refuse leads that the lattice would link to the device or to one another, further out."""
+    around = np.vstack([np.zeros(3, int), offsets, -offsets])
+    taken = [("the device", pack(shell.cells[sites]))]
+    for arm in arms:
+        count = max(CELLS, int(LONGEST / arm.period) + CELLS)
+        cells = _repeated(arm.shell.cells[arm.cells[1]], arm.step, count)
+        whole = np.vstack([arm.shell.cells, cells])
+        for what, keys in taken:
+            hit = whole[np.isin(pack(whole), keys)]
+            near = (cells[:, None] + around).reshape(-1, 3)
+            hit = np.vstack([hit, near[np.isin(pack(near), keys)]])
+            if len(hit):
+                places = shell.grid.positions(hit)
+                raise runs_back(arm.cut, places[np.argmin(arm.cut.heights(places))], what)
+        taken.append((arm.cut.name.lower(), pack(whole)))

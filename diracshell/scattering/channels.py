@@ -1,0 +1,169 @@
+"""From a device's response to its scattering matrix, on the channels that carry a current.
+
+A contact has two channels on each of its sites, and reflects nearly all of them whole. Only those
+that reach another port are kept. A few random solves find them, whatever the contact's area.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from .response import Response
+
+_FIRST_TRIALS = 32  # random vectors for the open channels of a contact
+_SPARE_TRIALS = 8  # that must show nothing more
+_WAVES_AT_A_TIME = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Scattered:
+    """What a device does at one energy. `Scattering.at` gives these.
+
+    Attributes:
+        matrix: S. Its channels run through the terminals, and in each the electrons come first.
+        channels: (terminals, sectors) the open channels of electrons, and then of any holes.
+        error: the measured error of a transmission: the most flux that a channel has lost.
+        warnings: what limits its accuracy.
+    """
+
+    matrix: Array
+    channels: Array
+    error: float
+    warnings: list[str]
+    _waves: Callable[[int, bool], Iterator[Array]]
+
+    def amplitudes(self, to: int, source: int) -> tuple[Array, Array]:
+        """A block of S, for the electrons that come from one terminal.
+
+        Args:
+            to, source: the terminals that are reached and left.
+
+        Returns:
+            The amplitudes to leave as electrons, and those to leave as holes.
+        """
+        starts = np.cumsum([0, *self.channels.sum(axis=1)])
+        incoming = slice(starts[source], starts[source] + self.channels[source, 0])
+        outgoing = self.matrix[starts[to] : starts[to + 1], incoming]
+        return outgoing[: self.channels[to, 0]], outgoing[self.channels[to, 0] :]
+
+    @property
+    def unitarity(self) -> float:
+        """The largest entry of S†S - 1."""
+        defect = self.matrix.conj().T @ self.matrix - np.eye(len(self.matrix))
+        return float(np.abs(defect).max(initial=0))
+
+    def waves(self, source: int, *, reflected: bool = False) -> Iterator[Array]:
+        """The scattering states of the electrons that come from a terminal.
+
+        Args:
+            source: the terminal.
+            reflected: whether a contact also gives the states that only come back to it. They are
+                then in no order.
+
+        Yields:
+            One state (sites, orbitals) a channel, on the sites of `Device.model`. Its square is in
+            states per energy.
+        """
+        return self._waves(source, reflected)
+
+
+def _open_channels(response: Response, rows: slice, least: float) -> tuple[Array, Array]:
+    """A contact's incoming channels (its rows, m) that transmit over `least`, and how much."""
+    total = sum(response.sizes)
+    size = rows.stop - rows.start
+    random = np.random.default_rng(0)
+    trials = _FIRST_TRIALS
+    while True:
+        if trials >= size:
+            span = np.eye(size, dtype=complex)
+        else:
+            outside = random.normal(size=(total, trials)).astype(complex)
+            outside[rows] = 0
+            span = np.linalg.qr(response.backward(outside)[rows])[0]
+        incoming = np.zeros((total, span.shape[1]), complex)
+        incoming[rows] = span
+        passed = response.forward(incoming)[0]
+        passed[rows] = 0
+        _, amplitudes, axes = np.linalg.svd(passed, full_matrices=False)
+        kept = amplitudes**2 > least
+        if trials >= size or kept.sum() <= trials - _SPARE_TRIALS:
+            return span @ axes[kept].conj().T, amplitudes[kept] ** 2
+        trials *= 2
+
+
+def scattered(
+    response: Response,
+    is_contact: Array,
+    least: float,
+    placed: Callable[[Array], Array],
+    warnings: list[str],
+) -> Scattered:
+    """S, with only those channels of a contact that transmit over `least`.
+
+    Args:
+        is_contact: (terminals, sectors) for each port.
+        placed: from a wave on the device's unknowns to the one that the user gets.
+    """
+    from scipy.linalg import block_diag
+
+    ends = np.cumsum(response.sizes)
+    ports = [slice(end - size, end) for end, size in zip(ends, response.sizes, strict=True)]
+    chosen = [
+        _open_channels(response, rows, least) if contact and size else (np.eye(size), np.ones(size))
+        for rows, size, contact in zip(ports, response.sizes, is_contact.ravel(), strict=True)
+    ]
+    counts = np.array([len(shares) for _, shares in chosen])
+    columns = [slice(end - n, end) for end, n in zip(np.cumsum(counts), counts, strict=True)]
+    incoming = block_diag(*(span for span, _ in chosen)).astype(complex)
+    outgoing, waves = response.forward(incoming)
+
+    # A channel of a contact is known only as well as it needs to be for what it transmits.
+    weights = np.concatenate([shares for _, shares in chosen])
+    error = float((weights * response.lost(waves, incoming)).max(initial=0))
+    blocks = [
+        _from_contact(outgoing[rows], own, weights[own]) if contact else outgoing[rows]
+        for rows, own, contact in zip(ports, columns, is_contact.ravel(), strict=True)
+    ]
+
+    def each_wave(terminal: int, reflected: bool) -> Iterator[Array]:
+        port = terminal * is_contact.shape[1]
+        rows = ports[port]
+        whole = reflected and is_contact[terminal, 0]
+        count = response.sizes[port] if whole else counts[port]
+        for start in range(0, count, _WAVES_AT_A_TIME):
+            width = min(_WAVES_AT_A_TIME, count - start)
+            if whole:
+                some = response.forward(np.eye(ends[-1], width, -rows.start - start, complex))[1]
+            else:
+                some = waves[:, columns[port]][:, start : start + width]
+            yield from map(placed, response.on_sites(some).T)
+
+    matrix = np.vstack(blocks)
+    weighted = matrix * np.sqrt(weights)
+    defect = np.abs(weighted.conj().T @ weighted - np.diag(weights)).max(initial=0)
+    error = max(error, float(defect))
+    return Scattered(matrix, counts.reshape(is_contact.shape), error, warnings, each_wave)
+
+
+def _from_contact(outgoing: Array, own: slice, shares: Array) -> Array:
+    """A contact's rows of S, in the outgoing channels that the kept ones lead to.
+
+    Args:
+        own: the columns of its own incoming channels, which transmit these `shares`.
+    """
+    if not len(shares):
+        return outgoing[:0]
+    weighted = outgoing.copy()
+    weighted[:, own] *= np.sqrt(shares)
+    span = np.linalg.svd(weighted, full_matrices=False)[0][:, : len(shares)]
+    rows = span.conj().T @ outgoing
+
+    # Whatever a channel does not transmit, it reflects. The solve only has to give the phases.
+    left, _, right = np.linalg.svd(rows[:, own] * np.sqrt(shares))
+    rows[:, own] = left @ right * np.sqrt(np.maximum(1 - shares, 0))
+    return np.asarray(rows)

@@ -1,0 +1,172 @@
+"""A device in the small space of its local waves, for all the energies of a window."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from ..model.leads.contact import ContactLayer
+from ..model.leads.joined import Joined
+from ..model.leads.terminated import Terminated
+from ..solvers.resolvent.blocks import Blocks, Factors
+from ..solvers.resolvent.effort import Effort
+from ..solvers.resolvent.patches import Patch, patches_of, rows_of
+from ..solvers.resolvent.reduced import PENALTY, Reduced
+from ..solvers.resolvent.waves import Loss, Recurrence
+from .ends import End, Stretch, Window, stretches
+from .response import Port, Response, amplitudes_of, contact_roots, lead_port, response_of
+
+_ABSORBED = 1.5  # Γ at the far end of an absorber: a wave comes back with a tenth of its amplitude
+_SILENT = 1e-12  # of a contact's Γ on a patch: a weaker channel is rounding
+
+
+def lengthened(device: Terminated, counts: list[int]) -> tuple[Joined, Array]:
+    """The device with so many cells in each lead, and the index there of each of its own sites."""
+    joined = device.joined.extended(counts)
+    cells = device.joined.hamiltonian.shell.cells[device.sites]
+    return joined, joined.hamiltonian.shell.index(cells)
+
+
+class Space:
+    """The projected device.
+
+    Args:
+        seeded: (device's sites,) where the random waves may start.
+        keep_waves: whether waves will be asked for on the sites, which takes the bases.
+    """
+
+    def __init__(
+        self,
+        device: Terminated,
+        ends: list[End],
+        window: Window,
+        effort: Effort,
+        seeded: Array,
+        *,
+        keep_waves: bool,
+    ) -> None:
+        from scipy.linalg import block_diag
+
+        self._ends = ends
+        self._centre = (window[0] + window[1]) / 2
+        leads = stretches(device.joined, effort.accuracy)
+        joined, sites = lengthened(device, [lead.end for lead in leads])
+        hamiltonian = joined.hamiltonian.shifted(self._centre)
+        shell = hamiltonian.shell
+
+        inside = np.ones(len(shell), bool)
+        for cells, lead in zip(joined.cells, leads, strict=True):
+            inside[cells[lead.modes :]] = False
+        noisy = inside.copy()
+        noisy[sites] = seeded
+        recurrence = Recurrence(hamiltonian, _losses(device, joined, sites, leads))
+        waves = recurrence.waves(noisy, effort.waves, effort.edge, effort.accuracy, effort.dtype)
+        patches = patches_of(waves, np.flatnonzero(inside), shell.feet, effort.accuracy)
+        del recurrence, waves
+
+        self._first_end = len(patches)
+        stated = np.ones(hamiltonian.size, bool)
+        for end in ends:
+            rows = end.rows(joined, leads[end.lead].modes)
+            stated[rows[1]] = False
+            patches.append(Patch(rows.ravel(), block_diag(end.solver.basis, end.solver.basis)))
+
+        roots = contact_roots(device, sites, hamiltonian.size)
+        sourceless = _sourceless(roots, hamiltonian.size)
+        self._reduced = Reduced(hamiltonian.sparse(), patches, stated, sourceless)
+        self._roots = {
+            port: [_root_on(patch, root) for patch in patches[: self._first_end]]
+            for port, root in roots.items()
+        }
+        self._patches = patches[: self._first_end] if keep_waves else []
+        self._rows = rows_of(sites, hamiltonian.orbitals)
+        self._unknowns = hamiltonian.size
+
+    def response(self, energy: float) -> Response:
+        from scipy.sparse import block_diag, csc_array
+
+        modes = [end.modes(energy) for end in self._ends]
+        mixers = {self._first_end + k: amplitudes_of(own) for k, own in enumerate(modes)}
+        sizes = self._reduced.sizes[: self._first_end] + [m.shape[1] for m in mixers.values()]
+        starts = np.cumsum([0, *sizes])
+        blocks = _mixed(self._reduced.at(energy - self._centre), mixers)
+
+        ports = {}
+        for index, end, own in zip(mixers, self._ends, modes, strict=True):
+            ports[end.port] = lead_port(own, starts[index], starts[-1])
+            incoming = np.arange(sizes[index]) < own.incoming.shape[1]
+            blocks[index, index] = blocks[index, index] - 1j * np.diag(incoming)
+        for port, roots in self._roots.items():
+            for index, root in enumerate(roots):
+                blocks[index, index] = blocks[index, index] - 0.5j * root @ root.conj().T
+            in_leads = csc_array((starts[-1] - starts[self._first_end], 0))
+            inlet = block_diag([*map(csc_array, roots), in_leads], format="csc")
+            ports[port] = Port(inlet, inlet, True)
+        factors = Factors(blocks, sizes)
+
+        def penalised(waves: Array) -> Array:
+            parts = np.split(waves, starts[1:-1])
+            parts = [mixers[k] @ part if k in mixers else part for k, part in enumerate(parts)]
+            return 2 * PENALTY * self._reduced.squared_residuals(energy - self._centre, parts)
+
+        def on_sites(waves: Array) -> Array:
+            values = np.zeros((self._unknowns, waves.shape[1]), complex)
+            for patch, start, stop in zip(self._patches, starts, starts[1:], strict=False):
+                values[patch.rows] = patch.basis @ waves[start:stop]
+            return np.asarray(values[self._rows])
+
+        return response_of(ports, factors.solve, factors.solve_adjoint, penalised, on_sites)
+
+
+def _mixed(blocks: Blocks, mixers: dict[int, Array]) -> Blocks:
+    """The blocks, with the unknowns of some patches changed to combinations of them."""
+    for row, column in blocks:
+        if row in mixers:
+            blocks[row, column] = mixers[row].conj().T @ blocks[row, column]
+        if column in mixers:
+            blocks[row, column] = blocks[row, column] @ mixers[column]
+    return blocks
+
+
+def _losses(device: Terminated, joined: Joined, sites: Array, leads: list[Stretch]) -> list[Loss]:
+    """The contacts, and an absorber at the end of each lead, so that waves leave as they would."""
+    orbitals = joined.hamiltonian.orbitals
+    losses = []
+    for cells, lead in zip(joined.cells, leads, strict=True):
+        absorber = cells[lead.absorber :]
+        ramp = _ABSORBED * ((np.arange(len(absorber)) + 1) / len(absorber)) ** 2
+        ones = np.broadcast_to(np.eye(orbitals), (absorber.size, orbitals, orbitals))
+        losses.append(Loss(absorber.ravel(), np.repeat(ramp, absorber.shape[1]), ones))
+    for layer in device.terminals:
+        if isinstance(layer, ContactLayer):
+            projectors = layer.spinors @ layer.spinors.conj().swapaxes(1, 2)
+            projectors = np.kron(np.eye(orbitals // 4), projectors)
+            rates = layer.rates / device.system.lattice_energy
+            losses.append(Loss(sites[layer.interface], rates, projectors))
+    return losses
+
+
+def _sourceless(roots: dict[int, Any], unknowns: int) -> Any:
+    """The projector on what no contact touches. No two contacts share a site here."""
+    from scipy.sparse import identity
+    from scipy.sparse.linalg import norm
+
+    if not roots:
+        return None
+    projector = identity(unknowns, complex, format="csr")
+    for root in roots.values():
+        spinors = root.multiply(1 / norm(root, axis=0))
+        projector = projector - spinors @ spinors.conj().T
+    return projector.tocsr()
+
+
+def _root_on(patch: Patch, root: Any) -> Array:
+    """F for a contact's Γ within the patch's basis, with as few channels as that has."""
+    own = root[patch.rows]
+    overlaps = own[:, np.unique(own.indices)].conj().T @ patch.basis.astype(complex)
+    rates, axes = np.linalg.eigh(overlaps.conj().T @ overlaps)
+    kept = rates > _SILENT
+    return np.asarray(axes[:, kept] * np.sqrt(rates[kept]))

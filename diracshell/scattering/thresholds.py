@@ -1,0 +1,65 @@
+"""Energies at which a lead's conductance jumps, or at which the lattice cannot tell."""
+
+from __future__ import annotations
+
+import math
+
+from ..model.leads.cell import LeadCell
+from ..model.leads.terminated import Terminated
+from .ends import End, sectors
+
+# In lattice units. So slow a mode is within about 1e-7 of its threshold. There the least change of
+# the lead, rounding included, decides whether it passes.
+_SLOWEST = 1e-3
+_NUDGES = (1e-6, 1e-5, 1e-4, 1e-3, 2e-3)
+_NARROW = 0.02  # of ħv/R: the leak and the error of a flux can open a gap of this half-width
+
+
+def _radius(device: Terminated, cell: LeadCell) -> float:
+    """Of a round wire with about as many sites, in lattice steps."""
+    shell = device.system.shell
+    per_step = len(cell.interface) * shell.spacing / cell.period
+    return per_step / (shell.inner + shell.outer) / (2 * math.pi)
+
+
+def cleared(device: Terminated, ends: list[End], energy: float) -> tuple[float, list[str]]:
+    """The energy to solve at, in lattice units, and what the user must know of it."""
+    unit = device.system.lattice_energy
+    stated = f"The energy {energy * unit:.6g}"
+    for end in ends:
+        terminal = end.port // len(sectors(device))
+        cell = device.terminals[terminal]
+        assert isinstance(cell, LeadCell)
+        modes = end.modes(energy)
+        if not _clear([end], energy):
+            nudged = _beside(ends, energy)
+            return nudged, [
+                f"{stated} lies on a threshold of lead {terminal}, where the conductance jumps. It "
+                f"was moved by {(nudged - energy) * unit:.1g}, to the side with more channels."
+            ]
+        if modes.narrowest_gap * _radius(device, cell) < _NARROW:
+            gap = modes.narrowest_gap * unit
+            return energy, [
+                f"{stated} lies in a gap of lead {terminal} that is only ±{gap:.1g} wide. The "
+                "lattice opens such gaps where two bands should cross, as at half a flux quantum, "
+                f"so a channel may be missing. Move the energy by {3 * gap:.1g} or more."
+            ]
+    return energy, []
+
+
+def _clear(ends: list[End], energy: float) -> bool:
+    found = [end.modes(energy) for end in ends]
+    return all(m.slowest >= _SLOWEST and m.incoming.shape == m.outgoing.shape for m in found)
+
+
+def _beside(ends: list[End], energy: float) -> float:
+    """The nearest energy that is clear of every threshold, on the side with more channels."""
+
+    def channels(nudged: float) -> int:
+        return sum(end.modes(nudged).incoming.shape[1] for end in ends)
+
+    for nudge in _NUDGES:
+        best = max(energy + nudge, energy - nudge, key=channels)
+        if _clear(ends, best):
+            break
+    return best

@@ -1,0 +1,149 @@
+"""H - E in the span of some patches, with a penalty on what that span cannot hold.
+
+A function that ends at the rim of its patch mixes high energies of both signs. So the plain
+projection of H has false levels among the true ones. The term -i (H - E)² damps those, and leaves a
+true solution alone. Whatever flux it does take is the squared residual, which measures the error.
+An amplitude's error is of that same second order.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from ...runtime import progress
+from ...runtime.threads import parallel, thread_count
+from .blocks import Blocks, add
+from .patches import Patch
+
+# In lattice units. A residual r at the energy x moves an amplitude by |r|²/x, and x is mostly above
+# the bulk gap. So the flux that is lost, 2 · PENALTY · |r|², is about twice the error, or more.
+PENALTY = 1.0
+
+Polynomial = tuple[Blocks, Blocks, Blocks]  # the coefficients of 1, E and E²
+
+
+def _gram(vectors: Array) -> Array:
+    from scipy.linalg.blas import zherk
+
+    lower = zherk(1.0, vectors.T, lower=1).conj()
+    return np.asarray(lower + np.tril(lower, -1).conj().T)
+
+
+class Reduced:
+    """The projection, as a polynomial in the energy.
+
+    Args:
+        matrix: H as a CSR matrix, with -iΓ/2 for any loss.
+        patches: no unknown is in two of them.
+        stated: (unknowns,) false for a row whose equation is not to hold, as at a lead's open end.
+        sourceless: a sparse projector within sites, on the equations that no source or loss enters.
+            Only those are penalised. None means all.
+
+    Attributes:
+        sizes: the functions of each patch.
+    """
+
+    def __init__(
+        self, matrix: Any, patches: list[Patch], stated: Array, sourceless: Any = None
+    ) -> None:
+        self.sizes = [patch.basis.shape[1] for patch in patches]
+        self._owner = np.full(matrix.shape[0], -1)
+        for k, patch in enumerate(patches):
+            self._owner[patch.rows] = k
+
+        self._plain: Polynomial = ({}, {}, {})
+        self._penalty: Polynomial = ({}, {}, {})
+        for start in range(0, len(patches), thread_count()):
+            progress.report("Projecting", start / len(patches))
+            batch = range(start, min(start + thread_count(), len(patches)))
+            for parts in parallel(
+                lambda k: self._rows(k, patches, matrix, stated, sourceless), batch
+            ):
+                for total, part in zip(self._plain + self._penalty, parts, strict=True):
+                    for place, block in part.items():
+                        add(total, place, block)
+
+    def _rows(
+        self, own: int, patches: list[Patch], matrix: Any, stated: Array, sourceless: Any
+    ) -> tuple[Blocks, ...]:
+        """What the equations on one patch add to the six coefficients."""
+        patch = patches[own]
+        rows = patch.rows[stated[patch.rows]]
+        equations = matrix[rows]
+        basis = patch.basis.astype(complex)
+        size = basis.shape[1]
+
+        # B beside H B. Each other patch reaches only a few of the rows.
+        pair = np.hstack([basis[stated[patch.rows]], equations[:, patch.rows] @ basis])
+        images = {}
+        for other in set(np.unique(self._owner[equations.indices]).tolist()) - {own, -1}:
+            links = equations[:, patches[other].rows]
+            reached = _whole_sites(np.diff(links.indptr) > 0, sourceless, rows)
+            used = np.unique(links.indices)
+            functions = patches[other].basis[used].astype(complex)
+            images[other] = reached, links[reached][:, used] @ functions
+
+        gram = _gram(pair)
+        crossed = {other: pair[at].conj().T @ image for other, (at, image) in images.items()}
+        plain = {(own, own): gram[:size, size:]}
+        plain |= {(own, other): cross[:size] for other, cross in crossed.items()}
+        mass = {(own, own): -gram[:size, :size]}
+
+        projector = None if sourceless is None else sourceless[rows][:, rows]
+        if projector is not None and (projector.diagonal() != 1).any():
+            pair = projector @ pair
+            images = {k: (at, projector[at][:, at] @ image) for k, (at, image) in images.items()}
+            gram = _gram(pair)
+            crossed = {other: pair[at].conj().T @ image for other, (at, image) in images.items()}
+
+        constant = {(own, own): gram[size:, size:]}
+        linear = {(own, own): -gram[:size, size:] - gram[size:, :size]}
+        for other, cross in crossed.items():
+            _put_both(constant, own, other, cross[size:])
+            _put_both(linear, own, other, -cross[:size])
+        for first, second in itertools.combinations_with_replacement(images, 2):
+            (at, image), (other_at, other_image) = images[first], images[second]
+            shared, here, there = np.intersect1d(at, other_at, return_indices=True)
+            if len(shared):
+                _put_both(constant, first, second, image[here].conj().T @ other_image[there])
+        return plain, mass, {}, constant, linear, {(own, own): gram[:size, :size]}
+
+    def squared_residuals(self, energy: float, parts: list[Array]) -> Array:
+        """|(H - E) ψ|² (m,), for the coefficients (functions, m) of some ψ on each patch."""
+        total = np.zeros(parts[0].shape[1])
+        for power, blocks in enumerate(self._penalty):
+            for (row, column), block in blocks.items():
+                total += energy**power * np.vecdot(parts[row].T, (block @ parts[column]).T).real
+        return np.abs(total)
+
+    def at(self, energy: complex, sign: float = 1.0) -> Blocks:
+        """B† (H - E) B with its penalty. A `sign` of -1 is for energies under the real axis."""
+        blocks = _at(self._plain, energy)
+        for place, block in _at(self._penalty, energy).items():
+            add(blocks, place, -1j * sign * PENALTY * block)
+        return blocks
+
+
+def _whole_sites(reached: Array, projector: Any, rows: Array) -> Array:
+    """The indices of the rows that are reached, and of those that the projector mixes them with."""
+    if projector is not None:
+        reached = reached | (abs(projector[rows][:, rows]) @ reached > 0)
+    return np.flatnonzero(reached)
+
+
+def _put_both(blocks: Blocks, row: int, column: int, block: Array) -> None:
+    blocks[row, column] = block
+    blocks[column, row] = block.conj().T
+
+
+def _at(polynomial: Polynomial, energy: complex) -> Blocks:
+    total = dict(polynomial[0])
+    for power in (1, 2):
+        for place, block in polynomial[power].items():
+            add(total, place, energy**power * block)
+    return total

@@ -1,0 +1,90 @@
+"""The probability current of a state, along links and on the mesh."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from ..model.model import Model
+from ..results.variable import Variable
+from .insides import couplings
+from .mapping import on_mesh
+
+
+class Currents:
+    """Measures the probability currents of a model's states.
+
+    Args:
+        model: any model.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._hoppings = [coupling for coupling in couplings(model) if any(coupling.offset)]
+        self._offsets = sorted({hopping.offset for hopping in self._hoppings})
+        self._ahead = np.array([model.shell.neighbours(offset) for offset in self._offsets])
+
+    def along_links(self, vector: Array) -> Array:
+        """The flow from each site i to each j ahead of it: -2 Im(ψi† Hij ψj)/ħ.
+
+        Args:
+            vector: ψ, of shape (sites, orbitals).
+
+        Returns:
+            (kinds of link, sites), per time. The flows of several states may be added.
+        """
+        ahead = self._ahead
+        hbar = self._model.units.energy * self._model.units.time
+        flow = np.zeros(ahead.shape)
+        for hopping in self._hoppings:
+            row = self._offsets.index(hopping.offset)
+            site = np.flatnonzero((ahead[row] >= 0) & (hopping.amplitude != 0))
+            overlap = np.vecdot(vector[site], vector[ahead[row, site]] @ hopping.matrix.T)
+            flow[row, site] -= 2 * hopping.amplitude[site] * overlap.imag / hbar
+        return flow
+
+    def variables(
+        self,
+        name: str,
+        leading: tuple[str, ...],
+        flows: Array,
+        on: str = "both",
+        per: str = "{time}",
+    ) -> dict[str, Variable]:
+        """Flows as an observable returns them.
+
+        Args:
+            name: of the quantity.
+            leading: the names of the dimensions before those that `along_links` gives.
+            flows: the values.
+            on: "sites", "vertices" or "both".
+            per: the unit that a flow is per.
+
+        Returns:
+            `link_<name>` along `links`, `<name>` on the sites, and `surface_<name>`.
+        """
+        shell = self._model.shell
+        ahead = self._ahead
+        dims = (*leading, "site", "xyz")
+        unit = f"{{length}}/({per})"
+
+        # On the mesh a link carries its flow from foot to foot, which is also how a field sees it.
+        output = on_mesh(self._model, name, dims, _as_vectors(flows, ahead, shell.feet), unit, on)
+        if on != "vertices":
+            linked = ahead >= 0
+            _, starts = np.nonzero(linked)
+            output[name] = Variable(dims, _as_vectors(flows, ahead, shell.positions), unit)
+            output["links"] = Variable(("link", "end"), np.column_stack([starts, ahead[linked]]))
+            output[f"link_{name}"] = Variable((*leading, "link"), flows[..., linked], f"1/({per})")
+        return output
+
+
+def _as_vectors(flows: Array, ahead: Array, places: Array) -> Array:
+    """Each flow (..., offsets, sites) times the way that it goes, half of it on each end."""
+    vectors = np.zeros((*flows.shape[:-2], len(places), 3))
+    for row, other in enumerate(ahead):
+        half = flows[..., row, :, None] * (places[other] - places) / 2
+        vectors += half
+        vectors[..., other[other >= 0], :] += half[..., other >= 0, :]
+    return vectors

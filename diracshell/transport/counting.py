@@ -1,0 +1,92 @@
+"""What the terminals count of a scattering matrix, and those counts as a result's variables."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from diracshell import toolkit
+
+PAIRS = ("energy", "to_terminal", "from_terminal")
+
+# The first dimension of `totals`. Each is linear in the occupations, so it can be averaged.
+CONDUCTANCE, TRANSMISSION, ANDREEV, NOISE = range(4)
+
+
+def totals(scattered: toolkit.Scattered) -> np.ndarray:
+    """(4, to, from), for the electrons that come from each terminal."""
+    count = len(scattered.channels)
+    found = np.zeros((4, count, count))
+    for to, source in itertools.product(range(count), repeat=2):
+        electrons, holes = (part.conj().T @ part for part in scattered.amplitudes(to, source))
+        found[TRANSMISSION, to, source] = electrons.trace().real
+        found[ANDREEV, to, source] = holes.trace().real
+
+        # The variance of the charge that arrives, which is 1, -1 or 0 for each electron sent.
+        charge = electrons - holes
+        found[NOISE, to, source] = (electrons + holes).trace().real - np.linalg.norm(charge) ** 2
+    found[CONDUCTANCE] = np.diag(scattered.channels[:, 0]) - found[TRANSMISSION] + found[ANDREEV]
+    return found
+
+
+@dataclass(frozen=True)
+class Details:
+    """What is kept of one energy's scattering matrix, beside its totals."""
+
+    channels: np.ndarray
+    eigenvalues: dict[tuple[int, int], np.ndarray]
+    unitarity: float
+    error: float
+    matrix: np.ndarray | None
+
+    @classmethod
+    def of(cls, scattered: toolkit.Scattered, *, with_matrix: bool) -> Details:
+        eigenvalues = {}
+        for to, source in itertools.permutations(range(len(scattered.channels)), 2):
+            electrons, _ = scattered.amplitudes(to, source)
+            if electrons.size:
+                eigenvalues[to, source] = np.linalg.svd(electrons, compute_uv=False) ** 2
+        matrix = scattered.matrix if with_matrix else None
+        return cls(scattered.channels, eigenvalues, scattered.unitarity, scattered.error, matrix)
+
+
+def checks(details: list[Details]) -> dict[str, toolkit.Variable]:
+    """The open channels, and how good each energy is."""
+    channels = np.array([own.channels[:, 0] for own in details])
+    unitarity = np.array([own.unitarity for own in details])
+    errors = np.array([own.error for own in details])
+    return {
+        "channels": toolkit.Variable(("energy", "from_terminal"), channels, draw=False),
+        "unitarity": toolkit.Variable(("energy",), unitarity, draw=False),
+        "solver_error": toolkit.Variable(("energy",), errors, draw=False),
+    }
+
+
+def eigenvalues(details: list[Details]) -> toolkit.Variable:
+    """Lists of unequal length as one array. A channel that is closed transmits nothing."""
+    count = len(details[0].channels)
+    most = max((len(values) for own in details for values in own.eigenvalues.values()), default=1)
+    padded = np.zeros((len(details), count, count, most))
+    for k, own in enumerate(details):
+        for pair, values in own.eigenvalues.items():
+            padded[k][pair][: len(values)] = values
+    return toolkit.Variable((*PAIRS, "channel"), padded, draw=False)
+
+
+def matrices(details: list[Details]) -> dict[str, toolkit.Variable]:
+    """S at all the energies. Each terminal has room for its most channels, and the rest is zero."""
+    room = np.max([own.channels for own in details], axis=0)
+    port = np.repeat(np.arange(room.size), room.ravel())
+    rank = np.arange(len(port)) - np.searchsorted(port, port)
+    padded = np.zeros((len(details), len(port), len(port)), complex)
+    for k, own in enumerate(details):
+        is_open = rank < own.channels.ravel()[port]
+        padded[k][np.ix_(is_open, is_open)] = own.matrix
+    terminal, sector = np.divmod(port, room.shape[1])
+    return {
+        "smatrix": toolkit.Variable(("energy", "to_channel", "from_channel"), padded, draw=False),
+        "terminal_of_channel": toolkit.Variable(("to_channel",), terminal, draw=False),
+        "channel_is_hole": toolkit.Variable(("to_channel",), sector == 1, draw=False),
+    }

@@ -1,0 +1,172 @@
+"""One lattice's conductance at some energies and a temperature, with all that limits it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import diracshell as ds
+from diracshell import toolkit
+
+from . import counting, thermal
+from .maps import Maps
+
+_THERMAL_WIDTH = 3.0  # in k_B T: the energies that matter to the trusted window
+_MOST_WARNINGS = 5  # about single energies
+_NEAR_CONTACTS = (
+    "What a contact injects within about 8 lattice steps of itself depends on the lattice, and the "
+    "resolvent leaves out the part that fades so soon."
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A measurement's options, checked. `maps` holds those of `Maps`, if any map is wanted."""
+
+    terminals: list[Any]
+    energies: np.ndarray
+    thermal: float  # k_B T
+    engine: str
+    accuracy: float
+    smatrix: bool = False
+    maps: dict[str, Any] | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        model: ds.Model,
+        terminals: Any,
+        energies: Any,
+        temperature: Any,
+        engine: Any,
+        accuracy: Any,
+    ) -> Settings:
+        if toolkit.finite("temperature", temperature) < 0:
+            raise ds.InputError(f"The temperature must be zero or more, not {temperature:g}.")
+        if check_engine(engine) == "kwant":
+            toolkit.import_kwant()  # so that its lack shows before any work
+        return cls(
+            toolkit.terminals_of(terminals),
+            toolkit.numbers("energies", energies),
+            temperature * model.units.energy / model.units.temperature,
+            engine,
+            toolkit.positive("accuracy", accuracy),
+        )
+
+
+def check_engine(engine: Any) -> str:
+    return toolkit.choice("engine", engine, ("resolvent", "kwant"))
+
+
+class Measurement:
+    """A device, solved at the energies of its settings.
+
+    Args:
+        leeway: how far beyond those energies `totals_at` may be asked, as a share of the kinetic
+            energy.
+
+    Attributes:
+        totals: (energies, 4, to, from) as `counting.totals` gives them, at the temperature.
+        thermal_errors: (energies,) of those averages.
+        details: of each energy, at no temperature.
+        shifts: (energies,) that leeway, as energies.
+    """
+
+    def __init__(self, model: ds.Model, settings: Settings, leeway: float = 0.0) -> None:
+        self.settings = settings
+        self.device = toolkit.Device(model, settings.terminals)
+        self.model = self.device.model
+        self.maps = Maps(self.model, **settings.maps) if settings.maps else None
+        energies = settings.energies
+
+        potentials = self.device.hamiltonian.diagonal().real.reshape(-1, model.orbitals)
+        potentials = potentials[:, :4].mean(axis=1)
+        kinetic = np.maximum(energies - potentials.min(), potentials.max() - energies)
+        self.shifts = leeway * kinetic
+        reach = thermal.REACH * settings.thermal
+        self._scattering = toolkit.Scattering(
+            self.device,
+            (energies - self.shifts).min() - reach,
+            (energies + self.shifts).max() + reach,
+            settings.accuracy,
+            settings.engine,
+            waves=self.maps is not None,
+        )
+
+        totals = {}
+        details = {}
+        self._warnings: list[str] = []
+        for index, scattered in self._scattering.at(energies):
+            totals[index] = counting.totals(scattered)
+            details[index] = counting.Details.of(scattered, with_matrix=settings.smatrix)
+            self._warnings += scattered.warnings
+            if self.maps:
+                self.maps.add(index, scattered)
+        self.details = [details[index] for index in range(len(energies))]
+        self.totals = np.array([totals[index] for index in range(len(energies))])
+        self.thermal_errors = np.zeros(len(energies))
+        self._cold: dict[float, np.ndarray] = {}
+        self._worst_cold = 0.0
+        if settings.thermal:
+            self.totals, self.thermal_errors = self._averaged(energies)
+
+    def totals_at(self, energies: np.ndarray) -> np.ndarray:
+        """The totals at other energies within the leeway."""
+        return self._averaged(energies)[0] if self.settings.thermal else self._at_zero(energies)
+
+    def _at_zero(self, energies: np.ndarray) -> np.ndarray:
+        new = [energy for energy in energies if energy not in self._cold]
+        for index, scattered in self._scattering.at(new) if new else ():
+            self._cold[new[index]] = counting.totals(scattered)
+            self._worst_cold = max(self._worst_cold, scattered.error)
+        return np.array([self._cold[energy] for energy in energies])
+
+    def _averaged(self, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # A wave that crosses the device and comes back interferes with a period of π ħv/length.
+        feet = self.model.shell.feet[self.device.sites[self.device.sites >= 0]]
+        widest = self.model.units.energy * np.pi / 2 / np.linalg.norm(np.ptp(feet, axis=0))
+        means, errors = thermal.average(self._at_zero, energies, self.settings.thermal, widest)
+        return means, np.maximum(errors, self._worst_cold)
+
+    @property
+    def _leads(self) -> dict[int, toolkit.LeadCell]:
+        terminals = enumerate(self.device.terminals)
+        return {k: cell for k, cell in terminals if isinstance(cell, toolkit.LeadCell)}
+
+    @property
+    def warnings(self) -> list[str]:
+        settings = self.settings
+        messages = [message for cell in self._leads.values() for message in cell.warnings]
+        furthest = np.abs(settings.energies).max() + _THERMAL_WIDTH * settings.thermal
+        messages += toolkit.window_warnings(self.model, furthest)
+        messages += self._warnings[:_MOST_WARNINGS]
+        if len(self._warnings) > _MOST_WARNINGS:
+            messages.append(
+                f"{len(self._warnings) - _MOST_WARNINGS} more energies have such faults."
+            )
+        if self.thermal_errors.max() > thermal.TARGET:
+            messages.append(
+                f"The average over the temperature is good only to {self.thermal_errors.max():.1g} "
+                "e²/h, since the conductance has very sharp features. See `thermal_error`."
+            )
+        return messages
+
+    def output(self) -> dict[str, Any]:
+        """What goes with every result of a measurement."""
+        leads = [{"terminal": k, **cell.record} for k, cell in self._leads.items()]
+        output: dict[str, Any] = {
+            "energy": ("energy", self.settings.energies, "{energy}"),
+            **counting.checks(self.details),
+            "warnings": self.warnings,
+            toolkit.USED: self.model,
+            toolkit.RECORD: {"leads": leads, "engine": self._scattering.record},
+        }
+        if self.maps and len(leads) < len(self.settings.terminals):
+            output[toolkit.RECORD]["maps"] = _NEAR_CONTACTS
+        if self.settings.thermal:
+            output["thermal_error"] = toolkit.Variable(
+                ("energy",), self.thermal_errors, "e²/h", draw=False
+            )
+        return output

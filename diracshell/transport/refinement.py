@@ -1,0 +1,136 @@
+"""Error bars for a measurement, from several lattices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import diracshell as ds
+from diracshell import toolkit
+
+from .measurement import Measurement, Settings
+
+_RATIO = math.sqrt(2)  # of one spacing to the next, which doubles the sites
+_LATTICES = (3, 5)  # the fewest and the most. The fifth takes fifty times as long as the first
+
+# An error of second order has as far to go as its last change, and one of first order 2.4 times.
+_MARGIN = 2.0
+
+# From totals (energies, 4, to, from) to values (energies, ...), and the size (energies,) to which
+# their tolerance is relative.
+Quantity = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Refined:
+    """The finest measurement, and the error bars of its quantity if a tolerance was given."""
+
+    measurement: Measurement
+    errors: np.ndarray | None = None
+    record: dict[str, Any] | None = None
+    obstacle: str = ""
+
+    def output(self) -> dict[str, Any]:
+        output = self.measurement.output()
+        if self.record is not None:
+            output[toolkit.RECORD]["refinement"] = self.record
+        if self.obstacle:
+            output["warnings"].append(self.obstacle)
+        return output
+
+
+def check_tolerance(tolerance: Any) -> None:
+    if tolerance is not None and toolkit.positive("tolerance", tolerance) >= 1:
+        raise ds.InputError(
+            f"The tolerance is relative, so it must be under 1: 0.01 means 1%, not {tolerance:g}."
+        )
+
+
+def refined(model: ds.Model, settings: Settings, quantity: Quantity, tolerance: Any) -> Refined:
+    """Measure on ever finer lattices, from the model's own, until the bars are small enough."""
+    check_tolerance(tolerance)
+    if tolerance is None:
+        return Refined(Measurement(model, settings))
+
+    # A contact's default strength follows the spacing, and would be another contact on each.
+    first = Measurement(model, replace(settings, maps=None))
+    settings = replace(settings, terminals=[_fixed(t, model) for t in settings.terminals])
+    leeway = toolkit.velocity_error(first.model)
+    history = [quantity(first.totals)[0]]
+    spacings = [model.spacing]
+    del first
+
+    best = None
+    while True:
+        try:
+            spacing = spacings[-1] / _RATIO
+            is_judged = len(history) + 1 >= _LATTICES[0]
+            own = settings if is_judged else replace(settings, maps=None)
+            measurement = Measurement(toolkit.respaced(model, spacing), own, leeway)
+        except ds.InputError as error:
+            if best is None:
+                raise ds.InputError(
+                    f"Error bars take three spacings. At {spacing:.3g}: {error}"
+                ) from error
+            return replace(best, obstacle=_short(best, f"a finer lattice fails. {error}"))
+        values, sizes = quantity(measurement.totals)
+        history.append(values)
+        spacings.append(spacing)
+        if not is_judged:
+            continue
+
+        allowed = tolerance * sizes.reshape(-1, *[1] * (values.ndim - 1))
+        floor = _floor(measurement, quantity)
+        # The values may stand still by chance. The change before then tells more.
+        before, last = np.abs(np.diff(history[-3:], axis=0))
+        errors = np.hypot(_MARGIN * np.maximum(last, before / _RATIO**2), floor)
+        missed = errors > allowed
+        record = {
+            "tolerance": tolerance,
+            "met": not missed.any(),
+            "worst": float(np.nanmax(errors / allowed, initial=0) * tolerance),
+            "spacings": list(spacings),
+        }
+        best = Refined(measurement, errors, record)
+        if not missed.any():
+            return best
+        if (floor > allowed)[missed].all():
+            return replace(best, obstacle=_short(best, _steep(leeway)))
+        if len(history) == _LATTICES[1]:
+            return replace(
+                best, obstacle=_short(best, "five lattices do not do. Start from a finer one.")
+            )
+
+
+def _fixed(terminal: Any, model: ds.Model) -> Any:
+    if isinstance(terminal, ds.Contact) and terminal.strength is None:
+        return replace(terminal, strength=model.lattice_energy / 2)
+    return terminal
+
+
+def _floor(measurement: Measurement, quantity: Quantity) -> np.ndarray:
+    """What no spacing removes: the change as the energy moves by the velocity's own error."""
+    energies = measurement.settings.energies
+    values = quantity(measurement.totals)[0]
+    moved = [measurement.totals_at(energies + sign * measurement.shifts) for sign in (-1, 1)]
+    return np.abs([quantity(totals)[0] - values for totals in moved]).max(axis=0)
+
+
+def _steep(leeway: float) -> str:
+    return (
+        f"the lattice's velocity is good to {leeway:.2%} at any spacing, and at some energies the "
+        "result changes more than the tolerance over that. Keep away from thresholds and "
+        "resonances, give a temperature, or use the scheme high-order."
+    )
+
+
+def _short(best: Refined, reason: str) -> str:
+    assert best.record is not None
+    return (
+        f"The tolerance {best.record['tolerance']:g} is out of reach, and the errors are up to "
+        f"{best.record['worst']:.2g}: {reason}"
+    )

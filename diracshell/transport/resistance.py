@@ -1,0 +1,106 @@
+"""Voltages at probes that draw no current, as in a Hall or a nonlocal measurement."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import diracshell as ds
+from diracshell import toolkit
+
+from .conductance import POLES
+from .counting import CONDUCTANCE, PAIRS
+from .measurement import Settings, check_engine
+from .refinement import check_tolerance, refined
+
+# Times the accuracy. A weaker conductance is mostly error, so it fixes no voltage.
+_WEAKEST = 10.0
+_FREE = 1e-3  # of a unit vector: a voltage with more of an unfixed direction in it is unknown
+
+
+@toolkit.sample_options(terminals=POLES, energies=0.1, source=0, drain=1)
+@toolkit.sample_spacing(4)
+@toolkit.option_checks(
+    terminals=toolkit.terminals_of, engine=check_engine, tolerance=check_tolerance
+)
+def resistance(
+    model: ds.Model,
+    terminals: Any,
+    energies: Any,
+    source: int,
+    drain: int,
+    temperature: float = 0.0,
+    tolerance: float | None = None,
+    engine: str = "resolvent",
+    accuracy: float = 1e-5,
+) -> dict[str, Any]:
+    """The voltages for a current from one terminal to another, with the rest as voltage probes.
+
+    Any superconductor floats: it too takes no net current.
+
+    Args:
+        terminals: a list of `Lead`s and `Contact`s.
+        energies: one Fermi energy, or a list of them.
+        source, drain: the numbers of the terminals where the current comes in and goes out.
+        temperature: in kelvin with physical units, and otherwise k_B T as an energy.
+        tolerance: if given, finer lattices are solved until each error bar is under this share of
+            the resistance from the source to the drain.
+        engine: "resolvent", or "kwant" for Kwant on the same matrix.
+        accuracy: the largest error that the resolvent may leave in a transmission.
+
+    Returns:
+        `resistance` (energies, plus, minus), which is (V[plus] - V[minus])/I in h/e²; each
+        terminal's `voltage` over the drain's, per current; the `conductance` matrix; and the checks
+        of `conductance`. With a tolerance, also `resistance_error` and `voltage_error`.
+    """
+    settings = Settings.checked(model, terminals, energies, temperature, engine, accuracy)
+    count = len(settings.terminals)
+    source = toolkit.whole("source", source, least=0)
+    drain = toolkit.whole("drain", drain, least=0)
+    if source == drain or max(source, drain) >= count:
+        raise ds.InputError(
+            f"The source and the drain must be two of the {count} terminals, counted from 0, not "
+            f"{source} and {drain}."
+        )
+
+    def quantity(totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        least = _WEAKEST * accuracy
+        values = np.array([_resistances(g, source, drain, least) for g in totals[:, CONDUCTANCE]])
+        return values, np.abs(values[:, source, drain])
+
+    found = refined(model, settings, quantity, tolerance)
+    totals = found.measurement.totals
+    output: dict[str, Any] = found.output() | {
+        "conductance": toolkit.Variable(PAIRS, totals[:, CONDUCTANCE], "e²/h", draw=False)
+    }
+    values = quantity(totals)[0]
+    for suffix, own in (("", values), ("_error", found.errors)):
+        if own is not None:
+            dims = ("energy", "plus_terminal", "minus_terminal")
+            output[f"resistance{suffix}"] = toolkit.Variable(dims, own, "h/e²", draw=False)
+            output[f"voltage{suffix}"] = toolkit.Variable(
+                ("energy", "terminal"), own[:, :, drain], "h/e²", label="V / I", draw=not suffix
+            )
+    if unknown := settings.energies[np.isnan(values).any(axis=(1, 2))].tolist():
+        output["warnings"].append(
+            f"At {len(unknown)} energies, such as {unknown[0]:.6g}, no current reaches some "
+            "terminal, so its voltage is NaN. Use energies at which each lead has a channel, or "
+            "for a tunnel barrier a smaller `accuracy`."
+        )
+    return output
+
+
+def _resistances(conductance: np.ndarray, source: int, drain: int, least: float) -> np.ndarray:
+    """(plus, minus) from I = G V. NaN where a difference is left open, or no current flows."""
+    currents = np.zeros(len(conductance))
+    currents[[source, drain]] = 1, -1
+    left, strengths, right = np.linalg.svd(conductance)
+    firm = strengths > least
+    voltages = right[firm].T @ (left[:, firm].T @ currents / strengths[firm])
+
+    # In a normal device one direction is free, that of all voltages together. It cancels.
+    free = right[~firm]
+    unknown = np.linalg.norm(free[:, :, None] - free[:, None], axis=0) > _FREE
+    unknown |= np.linalg.norm(left[:, ~firm].T @ currents) > _FREE
+    return np.where(unknown, np.nan, voltages[:, None] - voltages)
