@@ -135,6 +135,51 @@ def kpm(who: str) -> dict[str, Any]:
     return {"seconds": seconds, "dos": list(values.real)}
 
 
+def between_leads(distance: float) -> list[ds.Lead]:
+    return [ds.Lead((0, 0, side * distance / 2), (0, 0, side)) for side in (-1, 1)]
+
+
+def curve(model: ds.Model, leads: list[ds.Lead], energies: Any) -> dict[str, Any]:
+    """From a model to its conductance. The leads' modes are kept, so it can be timed only once."""
+    seconds, found = timed(
+        lambda: model.observe("conductance", terminals=leads, energies=energies), runs=1
+    )
+    return {
+        "seconds": seconds,
+        "sites": found.record["sites"],
+        "transmission": found["transmission"][:, 1, 0].tolist(),
+        "error": found["solver_error"].max(),
+    }
+
+
+def wire(who: str, length: str, chosen: str) -> dict[str, Any]:
+    """A disordered hexagonal wire, at a slice of 100 energies. Kwant's build is not timed."""
+    import trimesh
+
+    mesh = trimesh.creation.cylinder(7, float(length) + 20, sections=6)
+    disorder = ds.term("disorder", strength=0.1, length=2)
+    model = ds.Model(mesh, 1.0, terms=[disorder])
+    leads = between_leads(float(length))
+    energies = np.linspace(0.003, 0.3, 100)[slice(*map(int, chosen.split(":")))]
+    if who == "ours":
+        return curve(model, leads, energies)
+
+    from kwant.solvers.mumps import smatrix
+
+    system = model.to_kwant(leads).finalized()
+    seconds, values = timed(lambda: [smatrix(system, e).transmission(1, 0) for e in energies])
+    return {"seconds": seconds, "transmission": values}
+
+
+def ribbon() -> dict[str, Any]:
+    import trimesh
+
+    mesh = trimesh.creation.box((60, 20, 440))
+    disorder = ds.term("disorder", strength=10, length=5)
+    model = ds.Model(mesh, 2.0, units=ds.Units("nm", "Bi2Se3"), terms=[disorder])
+    return curve(model, between_leads(400), np.linspace(0.5, 50, 100))
+
+
 def shell(source: str, spacing: str) -> dict[str, Any]:
     from voxelize import build_shell
 

@@ -38,6 +38,7 @@ SAME_ENERGY = 1e-6
 USABLE_RESIDUAL = 1e-3
 ORTHONORMAL = 1e-6
 NEAR_EXACT = 0.005  # of each level of a sphere, where no peer can follow
+SAME_TRANSMISSION = 1e-4
 SAME_DENSITY = 4.0  # standard errors between two random estimates of a density of states
 
 
@@ -174,6 +175,45 @@ def against_kwant(name: str) -> None:
     print(f"  ratio: {other['seconds'] / own['seconds']:.1f}")
 
 
+def curve(*arguments: str) -> Figures:
+    figures = job(*arguments)
+    if figures["error"] > SAME_TRANSMISSION:
+        raise Wrong(f"The transmissions of {arguments} are good only to {figures['error']:.0e}.")
+    return figures
+
+
+def transport() -> None:
+    whole = curve("wire", "ours", "36", "0:100")
+    single = curve("wire", "ours", "36", "60:61")
+    show("100 energies", whole, f"error {whole['error']:.0e}")
+    show("one energy", single)
+    other = job("wire", "kwant", "36", "30:100:30")
+    if "missing" in other:
+        print(f"  kwant not run: {other['missing']}")
+        return
+    own = whole["transmission"][30::30] + single["transmission"]
+    apart = np.abs(np.subtract(own, other["transmission"] + other["transmission"][1:2])).max()
+    if apart > SAME_TRANSMISSION:
+        raise Wrong(f"Kwant's transmissions differ from ours by {apart:.0e}.")
+    each = other["seconds"] / len(other["transmission"])
+    show("kwant, an energy", other | {"seconds": each}, f"transmissions differ by {apart:.0e}")
+    print(f"  ratio for 100 energies: {100 * each / whole['seconds']:.0f}")
+    print(f"  ratio for one: {each / single['seconds']:.1f}")
+
+
+def long_wire() -> None:
+    short, long = (curve("wire", "ours", length, "0:100") for length in ("36", "360"))
+    for name, figures in (("36 steps", short), ("360 steps", long)):
+        show(name, figures, f"error {figures['error']:.0e}")
+    time, memory = (long[key] / short[key] for key in ("seconds", "gb"))
+    print(f"  ten times the length: {time:.1f} times the time, {memory:.1f} times the memory")
+
+
+def ribbon() -> None:
+    figures = curve("ribbon")
+    show("100 energies", figures, f"{figures['sites']:,} sites, error {figures['error']:.0e}")
+
+
 def threads() -> None:
     cases: dict[str, Callable[..., Figures]] = {
         "sphere": partial(ours, "sphere"),
@@ -250,6 +290,9 @@ CASES: dict[str, Callable[[], None]] = {
     **{case: partial(solve, case) for case in ("field", "lcm", "disk", "large")},
     "high-order": high_order,
     **{name: partial(against_kwant, name) for name in ("build", "kpm")},
+    "transport": transport,
+    "long-wire": long_wire,
+    "ribbon": ribbon,
     **{case.__name__: case for case in (tolerance, threads, startup, roofline, meshing, million)},
 }
 

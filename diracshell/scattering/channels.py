@@ -13,11 +13,15 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
-from .response import Response
+from .response import Response, overlaps
 
 _FIRST_TRIALS = 32  # random vectors for the open channels of a contact
 _SPARE_TRIALS = 8  # that must show nothing more
 _WAVES_AT_A_TIME = 16
+
+# The bases hold the channels that reach beyond a contact's own zone. Any other loses about a fifth
+# of its flux, and what it seems to transmit is noise.
+_MOST_LOST = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +31,15 @@ class Scattered:
     Attributes:
         matrix: S. Its channels run through the terminals, and in each the electrons come first.
         channels: (terminals, sectors) the open channels of electrons, and then of any holes.
-        error: the measured error of a transmission: the most flux that a channel has lost.
+        unitarity: the largest entry of S†S - 1, as solved. A contact's channel counts by the
+            amplitude that it transmits. With contacts, `matrix` is then the nearest unitary one.
+        error: the measured error of a transmission: the most flux that a terminal's channels lose.
         warnings: what limits its accuracy.
     """
 
     matrix: Array
     channels: Array
+    unitarity: float
     error: float
     warnings: list[str]
     _waves: Callable[[int, bool], Iterator[Array]]
@@ -50,12 +57,6 @@ class Scattered:
         incoming = slice(starts[source], starts[source] + self.channels[source, 0])
         outgoing = self.matrix[starts[to] : starts[to + 1], incoming]
         return outgoing[: self.channels[to, 0]], outgoing[self.channels[to, 0] :]
-
-    @property
-    def unitarity(self) -> float:
-        """The largest entry of S†S - 1."""
-        defect = self.matrix.conj().T @ self.matrix - np.eye(len(self.matrix))
-        return float(np.abs(defect).max(initial=0))
 
     def waves(self, source: int, *, reflected: bool = False) -> Iterator[Array]:
         """The scattering states of the electrons that come from a terminal.
@@ -87,13 +88,18 @@ def _open_channels(response: Response, rows: slice, least: float) -> tuple[Array
             span = np.linalg.qr(response.backward(outside)[rows])[0]
         incoming = np.zeros((total, span.shape[1]), complex)
         incoming[rows] = span
-        passed = response.forward(incoming)[0]
+        passed, waves = response.forward(incoming)
         passed[rows] = 0
-        _, amplitudes, axes = np.linalg.svd(passed, full_matrices=False)
-        kept = amplitudes**2 > least
-        if trials >= size or kept.sum() <= trials - _SPARE_TRIALS:
-            return span @ axes[kept].conj().T, amplitudes[kept] ** 2
+        found = (np.linalg.svd(passed, compute_uv=False) ** 2 > least).sum()
+        if trials >= size or found <= trials - _SPARE_TRIALS:
+            break
         trials *= 2
+
+    losses, mixers = np.linalg.eigh(response.lost(waves, incoming))
+    held = mixers[:, losses < _MOST_LOST]
+    _, amplitudes, axes = np.linalg.svd(passed @ held, full_matrices=False)
+    kept = amplitudes**2 > least
+    return span @ held @ axes[kept].conj().T, amplitudes[kept] ** 2
 
 
 def scattered(
@@ -124,7 +130,11 @@ def scattered(
 
     # A channel of a contact is known only as well as it needs to be for what it transmits.
     weights = np.concatenate([shares for _, shares in chosen])
-    error = float((weights * response.lost(waves, incoming)).max(initial=0))
+    lost = np.abs(response.lost(waves, incoming).diagonal())
+
+    # One that is nearly too poor to be kept stands for those that were not, and so counts in full.
+    lost = weights * lost * (1 + lost / _MOST_LOST**2)
+    error = float(max(lost[own].sum() for own in columns))
     blocks = [
         _from_contact(outgoing[rows], own, weights[own]) if contact else outgoing[rows]
         for rows, own, contact in zip(ports, columns, is_contact.ravel(), strict=True)
@@ -144,10 +154,14 @@ def scattered(
             yield from map(placed, response.on_sites(some).T)
 
     matrix = np.vstack(blocks)
-    weighted = matrix * np.sqrt(weights)
-    defect = np.abs(weighted.conj().T @ weighted - np.diag(weights)).max(initial=0)
-    error = max(error, float(defect))
-    return Scattered(matrix, counts.reshape(is_contact.shape), error, warnings, each_wave)
+    defect = float(np.abs(overlaps(matrix * np.sqrt(weights)) - np.diag(weights)).max(initial=0))
+    error = max(error, defect)
+    if is_contact.any() and matrix.size:
+        # The amplitudes of a contact's weakest channels are the least sure. Unitarity mends them.
+        left, stretches, right = np.linalg.svd(matrix)
+        matrix = left @ right
+        error = max(error, float(np.abs(stretches**2 - 1).max() ** 2))
+    return Scattered(matrix, counts.reshape(is_contact.shape), defect, error, warnings, each_wave)
 
 
 def _from_contact(outgoing: Array, own: slice, shares: Array) -> Array:

@@ -14,7 +14,7 @@ from ..solvers.middle import factorised
 from ..solvers.resolvent.patches import rows_of
 from ..solvers.resolvent.reduced import PENALTY
 from .ends import End, stretches
-from .response import Port, Response, amplitudes_of, contact_roots, lead_port, response_of
+from .response import Port, Response, amplitudes_of, contact_roots, lead_port, overlaps, response_of
 from .space import lengthened
 
 _FACTOR_BYTES = 150  # times the unknowns to the power 1.5: measured on wires and balls
@@ -68,7 +68,7 @@ class Direct:
         factors = factorised(matrix, 0)
 
         def penalised(waves: Array) -> Array:
-            return np.asarray(2 * PENALTY * (np.abs(matching @ waves) ** 2).sum(axis=0))
+            return 2 * PENALTY * overlaps(matching @ waves)
 
         return response_of(
             ports,

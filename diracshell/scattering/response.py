@@ -30,7 +30,7 @@ class Response:
         sizes: the channels of each port.
         forward: from amplitudes (channels, m) that come in, to those that go out and their waves.
         backward: S† times amplitudes.
-        lost: for some waves and their incoming amplitudes, the flux (m,) that each has lost.
+        lost: for some waves and their incoming amplitudes, the lost flux as a form (m, m).
         on_sites: those waves on the unknowns of `Terminated.sites`, in lattice units.
     """
 
@@ -47,6 +47,10 @@ class Port(NamedTuple):
     inlet: Any
     outlet: Any
     is_contact: bool
+
+
+def overlaps(columns: Array) -> Array:
+    return np.asarray(columns.conj().T @ columns)
 
 
 def lead_port(modes: Modes, start: int, unknowns: int) -> Port:
@@ -96,7 +100,7 @@ def response_of(
     penalised: Callable[[Array], Array],
     on_sites: Callable[[Array], Array],
 ) -> Response:
-    """From the two solves with K, and the flux (m,) that its penalty takes from some waves."""
+    """From the two solves with K, and the flux (m, m) that its penalty takes from some waves."""
     from scipy.sparse import hstack
 
     ordered = [ports[k] for k in sorted(ports)]
@@ -117,6 +121,6 @@ def response_of(
 
     def lost(waves: Array, amplitudes: Array) -> Array:
         mismatch = ~bounces * (inlet_adjoint @ waves - amplitudes)
-        return np.asarray(penalised(waves) + (np.abs(mismatch) ** 2).sum(axis=0))
+        return np.asarray(penalised(waves) + overlaps(mismatch))
 
     return Response(sizes, forward, backward, lost, on_sites)

@@ -22,13 +22,14 @@ from ..solvers.resolvent.effort import LEVELS, WIDEST, Effort, windows
 from . import direct
 from .channels import Scattered, scattered
 from .ends import End, Window, ends_of, sectors, stretches
-from .seeds import LEAST_GAP, seeds_of
+from .seeds import LEAST_GAP, zones_of
 from .space import Space
 from .thresholds import cleared
 from .with_kwant import WithKwant
 
 ENGINES = ("resolvent", "kwant")
 _LEAST_CHANNEL = 0.01  # of the accuracy: a contact's channel that transmits less is left out
+_SMALL = 30_000  # unknowns, which the direct solver does in seconds. It is then the last resort
 _FURTHEST = 20.0  # in lattice units: no state of any lattice that is in use lies so far out
 
 Solver = Space | direct.Direct | WithKwant
@@ -53,15 +54,21 @@ class Scatterer:
         self._device = device
         self._accuracy = accuracy
         self._waves = waves
-        self._seeds = seeds_of(device)
-        self.method = "direct" if engine == "resolvent" and self._seeds is None else engine
+        self._zones = zones_of(device)
+        self.method = "direct" if engine == "resolvent" and self._zones is None else engine
         self.windows = self._slices(span)
         self.hardest = 0
+        self._levels = 1 if engine == "kwant" else LEVELS
+        if self.method == "resolvent" and device.matrix.shape[0] <= _SMALL:
+            self._levels += 1
         self._made: dict[tuple[Window, int], tuple[list[End], Solver]] = {}
 
     def _effort(self, window: Window, level: int = 0) -> Effort:
         orbitals = self._device.system.hamiltonian.orbitals
-        return Effort.of(self._accuracy, window[1] - window[0], orbitals, level)
+        return Effort.of(self._accuracy, window[1] - window[0], orbitals, min(level, LEVELS - 1))
+
+    def _is_direct(self, level: int) -> bool:
+        return self.method == "direct" or level == LEVELS
 
     def _needed_bytes(self, window: Window, level: int = 0) -> float:
         effort = self._effort(window, level)
@@ -71,8 +78,8 @@ class Scatterer:
         leads = stretches(joined, effort.accuracy)
         sites = len(self._device.sites)
         for cells, lead in zip(joined.cells, leads, strict=True):
-            sites += cells.shape[1] * (lead.modes if self.method == "direct" else lead.end)
-        estimate = direct.peak_bytes if self.method == "direct" else effort.peak_bytes
+            sites += cells.shape[1] * (lead.modes if self._is_direct(level) else lead.end)
+        estimate = direct.peak_bytes if self._is_direct(level) else effort.peak_bytes
         return estimate(sites * joined.hamiltonian.orbitals)
 
     def _slices(self, span: Window) -> list[Window]:
@@ -108,10 +115,10 @@ class Scatterer:
             solver: Solver
             if self.method == "kwant":
                 solver = WithKwant(device)
-            elif self._seeds is None:
+            elif self._zones is None or self._is_direct(level):
                 solver = direct.Direct(device, ends, effort.accuracy)
             else:
-                solver = Space(device, ends, window, effort, self._seeds, keep_waves=self._waves)
+                solver = Space(device, ends, window, effort, self._zones, keep_waves=self._waves)
             self._made[window, level] = ends, solver
             self.hardest = max(self.hardest, level)
         return self._made[window, level]
@@ -135,7 +142,7 @@ class Scatterer:
         """Those that miss the accuracy go on to the next level, while there is one that fits."""
         results: dict[int, Scattered] = {}
         waiting = list(range(len(energies)))
-        for level in range(1 if self.method == "kwant" else LEVELS):
+        for level in range(self._levels):
             is_new = (window, level) not in self._made
             if not waiting or (
                 level and is_new and self._needed_bytes(window, level) > free_memory()

@@ -20,16 +20,18 @@ _CLEARANCE = 8.0
 _HALF_STRIP = 1.5  # of the noise between two neighbours, which must be a few sites wide
 LEAST_GAP = 3.0  # between a contact and its neighbour, for such a strip to lie between them
 
+SEEDED = -1
 
-def seeds_of(device: Terminated) -> Array | None:
-    """(device's sites,) true or false. None if the contacts leave no room for that."""
+
+def zones_of(device: Terminated) -> Array | None:
+    """(device's sites,) `SEEDED`, or the contact that is too near. None if there is no room."""
     from scipy.spatial import KDTree
 
     shell = device.joined.hamiltonian.shell
     feet = shell.feet[device.sites] / shell.spacing
     regions = [t.interface for t in device.terminals if isinstance(t, ContactLayer)]
     if not regions:
-        return np.ones(len(feet), bool)
+        return np.full(len(feet), SEEDED)
 
     origins = device.joined.origins[device.sites]
     paired = np.zeros(len(device.system.shell), bool)
@@ -42,11 +44,11 @@ def seeds_of(device: Terminated) -> Array | None:
     distances = np.array(
         [KDTree(feet[own]).query(feet, distance_upper_bound=far)[0] for own in regions + others]
     )
-    seeded = np.ones(len(feet), bool)
+    zones = np.full(len(feet), SEEDED)
     for k, own in enumerate(regions):
         nearest_other = np.delete(distances, k, axis=0).min(axis=0)
         if nearest_other[own].min() < LEAST_GAP:
             return None
-        seeded &= distances[k] >= np.minimum(_CLEARANCE, nearest_other - _HALF_STRIP)
+        zones[distances[k] < np.minimum(_CLEARANCE, nearest_other - _HALF_STRIP)] = k
     has_leads = len(regions) < len(device.terminals)
-    return seeded if has_leads or seeded.any() else None
+    return zones if has_leads or SEEDED in zones else None

@@ -18,6 +18,7 @@ from ..solvers.resolvent.reduced import PENALTY, Reduced
 from ..solvers.resolvent.waves import Loss, Recurrence
 from .ends import End, Stretch, Window, stretches
 from .response import Port, Response, amplitudes_of, contact_roots, lead_port, response_of
+from .seeds import SEEDED
 
 _ABSORBED = 1.5  # Γ at the far end of an absorber: a wave comes back with a tenth of its amplitude
 _SILENT = 1e-12  # of a contact's Γ on a patch: a weaker channel is rounding
@@ -34,7 +35,7 @@ class Space:
     """The projected device.
 
     Args:
-        seeded: (device's sites,) where the random waves may start.
+        zones: (device's sites,) as `zones_of` gives them.
         keep_waves: whether waves will be asked for on the sites, which takes the bases.
     """
 
@@ -44,7 +45,7 @@ class Space:
         ends: list[End],
         window: Window,
         effort: Effort,
-        seeded: Array,
+        zones: Array,
         *,
         keep_waves: bool,
     ) -> None:
@@ -60,11 +61,15 @@ class Space:
         inside = np.ones(len(shell), bool)
         for cells, lead in zip(joined.cells, leads, strict=True):
             inside[cells[lead.modes :]] = False
-        noisy = inside.copy()
-        noisy[sites] = seeded
+        zone = np.full(len(shell), SEEDED)
+        zone[sites] = zones
+        noisy = inside & (zone == SEEDED)
         recurrence = Recurrence(hamiltonian, _losses(device, joined, sites, leads))
         waves = recurrence.waves(noisy, effort.waves, effort.edge, effort.accuracy, effort.dtype)
-        patches = patches_of(waves, np.flatnonzero(inside), shell.feet, effort.accuracy)
+
+        # A basis's last functions are half noise. On two contacts at once, they would link those.
+        groups = [np.flatnonzero(inside & (zone == own)) for own in np.unique(zone[inside])]
+        patches = patches_of(waves, groups, shell.feet, effort.accuracy)
         del recurrence, waves
 
         self._first_end = len(patches)
@@ -110,7 +115,7 @@ class Space:
         def penalised(waves: Array) -> Array:
             parts = np.split(waves, starts[1:-1])
             parts = [mixers[k] @ part if k in mixers else part for k, part in enumerate(parts)]
-            return 2 * PENALTY * self._reduced.squared_residuals(energy - self._centre, parts)
+            return 2 * PENALTY * self._reduced.residual_overlaps(energy - self._centre, parts)
 
         def on_sites(waves: Array) -> Array:
             values = np.zeros((self._unknowns, waves.shape[1]), complex)

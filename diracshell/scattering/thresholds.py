@@ -33,9 +33,11 @@ def cleared(device: Terminated, ends: list[End], energy: float) -> tuple[float, 
         modes = end.modes(energy)
         if not _clear([end], energy):
             nudged = _beside(ends, energy)
+            moved = (nudged - energy) * unit
             return nudged, [
-                f"{stated} lies on a threshold of lead {terminal}, where the conductance jumps. It "
-                f"was moved by {(nudged - energy) * unit:.1g}, to the side with more channels."
+                f"{stated} lies on a threshold or a band crossing of lead {terminal}, where the "
+                f"conductance may jump. It was moved by {moved:.1g}, to the side with more "
+                "channels."
             ]
         if modes.narrowest_gap * _radius(device, cell) < _NARROW:
             gap = modes.narrowest_gap * unit

@@ -14,7 +14,7 @@ from voxelize.base.arrays import Array
 from ..model.leads.cell import LeadCell
 from ..model.leads.terminated import Terminated
 from ..model.to_kwant import contact_modes, import_kwant
-from .response import Response
+from .response import Response, overlaps
 
 _COLUMNS = 64  # right-hand sides that are made dense at a time
 
@@ -136,6 +136,6 @@ class WithKwant:
             [size for moving, _ in modes for size in moving.block_nmodes],
             lambda amplitudes: (matrix @ amplitudes, amplitudes),
             lambda amplitudes: matrix.conj().T @ amplitudes,
-            lambda amplitudes, _: np.abs(1 - (np.abs(matrix @ amplitudes) ** 2).sum(axis=0)),
+            lambda amplitudes, _: overlaps(amplitudes) - overlaps(matrix @ amplitudes),
             lambda amplitudes: states() @ amplitudes,
         )

@@ -90,7 +90,7 @@ class Scattering:
         device: Device,
         lowest: float,
         highest: float,
-        accuracy: float = 1e-5,
+        accuracy: float = 3e-5,
         engine: str = "resolvent",
         waves: bool = False,
     ) -> None:

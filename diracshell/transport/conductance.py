@@ -35,7 +35,7 @@ def conductance(
     temperature: float = 0.0,
     tolerance: float | None = None,
     engine: str = "resolvent",
-    accuracy: float = 1e-5,
+    accuracy: float = 3e-5,
 ) -> dict[str, Any]:
     """The conductance matrix, transmissions and shot noise between leads and contacts.
 

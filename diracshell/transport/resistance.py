@@ -33,7 +33,7 @@ def resistance(
     temperature: float = 0.0,
     tolerance: float | None = None,
     engine: str = "resolvent",
-    accuracy: float = 1e-5,
+    accuracy: float = 3e-5,
 ) -> dict[str, Any]:
     """The voltages for a current from one terminal to another, with the rest as voltage probes.
 

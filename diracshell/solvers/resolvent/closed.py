@@ -79,7 +79,9 @@ class Closed:
             everywhere, effort.waves, effort.edge, effort.accuracy, effort.dtype
         )
         near = self._near_fields(recurrence, effort)
-        self._patches = patches_of(waves, np.arange(len(shell)), shell.feet, effort.accuracy, near)
+        self._patches = patches_of(
+            waves, [np.arange(len(shell))], shell.feet, effort.accuracy, near
+        )
         del waves, near
 
         self._matrix = shifted.sparse()

@@ -14,7 +14,7 @@ LEVELS = 3  # of effort, after which a result is given with the error that it ha
 
 # An error in a flux is about the square of the basis's, times the time that a wave stays. This
 # margin lets the first level serve up to a stay of some thousand steps.
-_MARGIN = 300.0
+_MARGIN = 500.0
 _HARDER = 20.0  # each level's basis is so much more accurate than the last
 _FINEST = 1e-9  # beyond this, rounding in the penalty's Gram matrix rules the error
 _SINGLE = 3e-6  # of a wave: the rounding of a recurrence in single precision

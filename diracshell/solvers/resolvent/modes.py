@@ -126,6 +126,7 @@ class ModeSolver:
         self._outward = vectors.conj().T @ images[0]
         self._within = vectors.conj().T @ images[1]
         self._images = np.hsplit(np.linalg.qr(np.hstack(images), mode="r"), len(images))
+        self._grams = np.array([[a.conj().T @ b for b in self._images] for a in self._images])
         self._spectra: dict[float, _Spectrum] = {}
 
     def _spectrum(self, energy: float) -> _Spectrum:
@@ -140,6 +141,8 @@ class ModeSolver:
 
     def _projected(self, energy: float, size: int) -> _Spectrum:
         """The modes within the first `size` functions of the basis."""
+        from scipy.linalg import cho_factor, cho_solve
+
         one = np.eye(size)
         outward = self._outward[:size, :size]
         inward = outward.conj().T
@@ -165,9 +168,10 @@ class ModeSolver:
 
         # A false mode with a like λ leaks into a true one. Its large residual lets it be damped.
         for k in true:
-            equation = behind / factors[k] + within + ahead * factors[k]
-            damping = equation.conj().T @ equation / max(residuals[k], _SOUND) ** 2
-            cleaned = np.linalg.solve(np.eye(len(damping)) + damping, vectors[:, k])
+            weights = np.array([1 / factors[k], 1, -energy, factors[k]]) / max(residuals[k], _SOUND)
+            damping = np.tensordot(np.outer(weights.conj(), weights), self._grams)
+            damping[np.diag_indices_from(damping)] += 1
+            cleaned = cho_solve(cho_factor(damping, check_finite=False), vectors[:, k])
             vectors[:, k] = cleaned / np.linalg.norm(cleaned)
 
         # Two modes that mix in equal parts both have large residuals, but keep a large true part.

@@ -68,11 +68,12 @@ def directions(vectors: Array, least: float) -> Array:
 
 
 def patches_of(
-    waves: Waves, sites: Array, places: Array, accuracy: float, extra: Waves | None = None
+    waves: Waves, groups: list[Array], places: Array, accuracy: float, extra: Waves | None = None
 ) -> list[Patch]:
-    """Cover the sites with patches whose bases hold the waves to `accuracy`.
+    """Cover some sites with patches whose bases hold the waves to `accuracy`.
 
     Args:
+        groups: the sites. No patch has some from two groups.
         places: (all sites, 3) where each site is.
         extra: more vectors that the bases must hold.
     """
@@ -91,10 +92,10 @@ def patches_of(
         return Patch(rows_of(own, orbitals), (vectors @ mixer).astype(dtype))
 
     size = _FIRST_SITES * waves.count * 4 // orbitals
-    waiting = _divided(sites, places, -(-len(sites) // size))
+    waiting = [part for own in groups for part in _divided(own, places, -(-len(own) // size))]
     done: list[Patch] = []
     while waiting:
-        progress.report("Local bases", 1 - sum(map(len, waiting)) / len(sites))
+        progress.report("Local bases", 1 - sum(map(len, waiting)) / sum(map(len, groups)))
         tried = parallel(attempt, waiting)
         done += [patch for patch in tried if patch is not None and patch.basis.size]
         rich = [own for own, patch in zip(waiting, tried, strict=True) if patch is None]

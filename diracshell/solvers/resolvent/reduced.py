@@ -113,13 +113,13 @@ class Reduced:
                 _put_both(constant, first, second, image[here].conj().T @ other_image[there])
         return plain, mass, {}, constant, linear, {(own, own): gram[:size, :size]}
 
-    def squared_residuals(self, energy: float, parts: list[Array]) -> Array:
-        """|(H - E) ψ|² (m,), for the coefficients (functions, m) of some ψ on each patch."""
-        total = np.zeros(parts[0].shape[1])
+    def residual_overlaps(self, energy: float, parts: list[Array]) -> Array:
+        """The Gram matrix of (H - E) ψ, for the coefficients (functions, m) of ψ on each patch."""
+        total = np.zeros((parts[0].shape[1],) * 2, complex)
         for power, blocks in enumerate(self._penalty):
             for (row, column), block in blocks.items():
-                total += energy**power * np.vecdot(parts[row].T, (block @ parts[column]).T).real
-        return np.abs(total)
+                total += energy**power * parts[row].conj().T @ (block @ parts[column])
+        return total
 
     def at(self, energy: complex, sign: float = 1.0) -> Blocks:
         """B† (H - E) B with its penalty. A `sign` of -1 is for energies under the real axis."""
