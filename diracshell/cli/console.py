@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import json
 import sys
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
@@ -14,38 +13,15 @@ from ..results.record import plain
 from ..runtime import progress
 from ..runtime.notices import AccuracyWarning
 
-_QUIET = 1.0  # seconds of work before any progress is shown
-
 
 class Console:
     def __init__(self, out: TextIO, *, as_json: bool) -> None:
         self._out = out
         self.as_json = as_json
-        self._started = self._shown = time.monotonic()
-        self._bar: Any = None
-
-    def progress(self, task: str, fraction: float) -> None:
-        now = time.monotonic()
-        if sys.stderr.isatty() and now - self._started > _QUIET:
-            if self._bar is None:
-                from rich.console import Console as Terminal
-                from rich.progress import Progress, TimeElapsedColumn
-
-                columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-                self._bar = Progress(
-                    *columns, console=Terminal(stderr=True), transient=True, redirect_stdout=False
-                )
-                self._bar.add_task(task, total=1.001)
-                self._bar.start()
-            self._bar.update(self._bar.task_ids[0], description=task, completed=fraction)
-        elif now - self._shown > 10:  # a log file gets a line now and then
-            self._shown = now
-            print(f"{task}: {fraction:.0%}", file=sys.stderr)
+        self.progress = progress.Display()
 
     def settle(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
-            self._bar = None
+        self.progress.clear()
 
     def note(self, text: str) -> None:
         self.settle()

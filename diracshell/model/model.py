@@ -15,6 +15,7 @@ from ..output.summary import summary_html
 from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
 from ..registry.entry import Entry
 from ..registry.registry import Registry, as_list
+from ..runtime import progress
 from ..runtime.notices import announce
 from ..states.eigenstates import Eigenstates, origin_of
 from ..states.search import Request
@@ -151,7 +152,7 @@ class Model:
             return to_builder(self.shell, self.hamiltonian)
         import_kwant()  # so that its lack shows before any work
         device = terminated(self._system, terminals_of(terminals))
-        announce(warning for end in device.terminals for warning in getattr(end, "warnings", ()))
+        announce(device.warnings)
         return with_terminals(device)
 
     def eigenstates(
@@ -214,7 +215,8 @@ class Model:
             stated = {"seed": entry.options["seed"].default} | stated
         if entry.takes("states"):
             options = self._with_states(entry, options)
-        output = entry(self, options)
+        with progress.on_a_terminal():
+            output = entry(self, options)
         if isinstance(output, Mapping) and isinstance(output.get(USED), Model):
             output = dict(output)
             system = system_of(output.pop(USED))

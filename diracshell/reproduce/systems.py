@@ -44,8 +44,21 @@ def andreev_disk(shell: Shell, radius: float, mu: float, **vortex: Any) -> Model
     return Model(shell, gapping="mdm", scheme="paper", wall_width=0, terms=terms)
 
 
-def wire(radius: float, span: float) -> Surface:
+def wire(radius: float, span: float, sides: int = 192) -> Surface:
     """A round rod along z."""
-    import trimesh
+    angles = 2 * np.pi * np.arange(sides) / sides
+    outline = np.vstack([radius * np.column_stack([np.cos(angles), np.sin(angles)]), (0, 0)])
+    vertices = [(*place, z) for z in (-span / 2, span / 2) for place in outline]
 
-    return load(trimesh.creation.cylinder(radius, span, sections=192))
+    # Each end has its corners, and then its middle.
+    here = np.arange(sides)
+    ahead = np.roll(here, -1)
+    middle = np.full(sides, sides)
+    top = sides + 1
+    faces = [
+        (ahead, here, middle),
+        (top + here, top + ahead, top + middle),
+        (here, ahead, top + ahead),
+        (here, top + ahead, top + here),
+    ]
+    return load((np.array(vertices), np.vstack([np.column_stack(own) for own in faces])))

@@ -20,11 +20,13 @@ from .comparison import Comparison
 
 RADIUS = 7
 LEADS = [Lead((0, 0, -5), (0, 0, -1)), Lead((0, 0, 5), (0, 0, 1))]
+ACCURACY = 1e-3  # finer than the figure shows
+SCHEME = "calibrated"  # of the bands too, so that their thresholds are those of the steps
 
 
 def _conductance(shell: Any, energies_r: Any, *terms: Any) -> Array:
-    result = Model(shell, terms=terms).observe(
-        "conductance", terminals=LEADS, energies=np.array(energies_r) / RADIUS
+    result = Model(shell, scheme=SCHEME, terms=terms).observe(
+        "conductance", terminals=LEADS, energies=np.array(energies_r) / RADIUS, accuracy=ACCURACY
     )
     return result["transmission"][:, 1, 0]
 
@@ -35,7 +37,7 @@ def _channels(energies_r: Any, flux: float) -> Array:
 
 def compare() -> Comparison:
     found = Comparison(f"The conductance, in e²/h, of a wire of radius {RADIUS} a")
-    # The cost of a lead's modes is the cube of its cross-section, so the shell is kept thin.
+    # This is as thin as the shell may be before the leak shows.
     shell = found.kept["shell"] = build_shell(systems.wire(RADIUS, 30), 1.0, inner=4, outer=2.5)
     steps = np.outer(
         [0.5, 1.5], [0.98, 1.02]
@@ -62,7 +64,7 @@ def figures(comparison: Comparison, folder: Path) -> list[Path]:
     momenta = np.linspace(-2, 2, 13)
     grid = np.linspace(0, 2, 801)
     for flux, colour in ((0.0, BLUE), (0.5, ORANGE)):
-        model = Model(shell, terms=[term("flux_line", flux=flux)])
+        model = Model(shell, scheme=SCHEME, terms=[term("flux_line", flux=flux)])
         label = f"flux {flux:g} h/e"
         ours = (
             RADIUS

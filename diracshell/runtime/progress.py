@@ -2,22 +2,59 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from typing import Any
 
 Listener = Callable[[str, float], None]
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_listener: ContextVar[Listener | None] = ContextVar("listener")  # unset until someone chooses
+
+_QUIET = 1.0  # seconds of work before any progress is shown
+_BETWEEN_LINES = 10.0  # seconds, in a log file
+
+
+class Display:
+    """A listener that writes to stderr: a bar on a terminal, and otherwise a line now and then."""
+
+    def __init__(self) -> None:
+        self._started = self._shown = time.monotonic()
+        self._bar: Any = None
+
+    def __call__(self, task: str, fraction: float) -> None:
+        now = time.monotonic()
+        if sys.stderr.isatty() and now - self._started > _QUIET:
+            if self._bar is None:
+                from rich.console import Console
+                from rich.progress import Progress, TimeElapsedColumn
+
+                columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+                self._bar = Progress(
+                    *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+                )
+                self._bar.add_task(task, total=1.001)
+                self._bar.start()
+            self._bar.update(self._bar.task_ids[0], description=task, completed=fraction)
+        elif now - self._shown > _BETWEEN_LINES:
+            self._shown = now
+            print(f"{task}: {fraction:.0%}", file=sys.stderr)
+
+    def clear(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
 
 
 def report(task: str, fraction: float) -> None:
-    """Say how far some long work is. The command line shows it.
+    """Say how far some long work is. The command line shows it, and so does a script's terminal.
 
     Args:
         task: a word or two for the work.
         fraction: about how much of it is done, from 0 to 1.
     """
-    if listener := _listener.get():
+    if listener := _listener.get(None):
         listener(task, min(1.0, max(0.0, fraction)))
 
 
@@ -32,8 +69,22 @@ def listening(listener: Listener | None) -> Iterator[None]:
 
 
 @contextmanager
+def on_a_terminal() -> Iterator[None]:
+    """Show the reports made inside the block to a person who watches, unless someone listens."""
+    if _listener in copy_context() or not (sys.stderr and sys.stderr.isatty()):
+        yield
+        return
+    display = Display()
+    try:
+        with listening(display):
+            yield
+    finally:
+        display.clear()
+
+
+@contextmanager
 def within(stage: str) -> Iterator[None]:
     """Put `stage` before the name of each task that is reported inside the block."""
-    outer = _listener.get()
+    outer = _listener.get(None)
     with listening(outer and (lambda task, fraction: outer(f"{stage}: {task.lower()}", fraction))):
         yield

@@ -54,6 +54,7 @@ class Device:
         sites: for each site of the device, its index in that model. It is -1 in a lead's first
             cell, and in the bend before it.
         hamiltonian: the SciPy matrix on those sites, in the unit of energy.
+        warnings: what limits its accuracy, beside the warnings of `model`.
     """
 
     def __init__(self, model: Model, terminals: Any) -> None:
@@ -62,6 +63,7 @@ class Device:
         self.terminals = self._terminated.terminals
         self.sites = self._terminated.joined.origins[self._terminated.sites]
         self.hamiltonian = self._terminated.matrix
+        self.warnings = self._terminated.warnings
 
 
 class Scattering:

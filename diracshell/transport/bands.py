@@ -31,14 +31,9 @@ def bands(model: ds.Model, lead: Any, momenta: Any = None, count: int = 16) -> d
         momenta = _MOMENTA / model.spacing
     momenta = toolkit.numbers("momenta", momenta)
     cell = toolkit.lead_cell(model, lead)
-
-    found = []
-    for k, momentum in enumerate(momenta):
-        toolkit.progress("Bands", k / len(momenta))
-        found.append(cell.energies(momentum, count))
     return {
         "momentum": ("momentum", momenta, "1/{length}"),
-        "bands": (("momentum", "band"), np.array(found), "{energy}"),
+        "bands": (("momentum", "band"), cell.energies(momenta, count), "{energy}"),
         "warnings": cell.warnings,
         toolkit.RECORD: {"leads": [cell.record]},
     }

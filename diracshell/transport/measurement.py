@@ -138,7 +138,7 @@ class Measurement:
     @property
     def warnings(self) -> list[str]:
         settings = self.settings
-        messages = [message for cell in self._leads.values() for message in cell.warnings]
+        messages = list(self.device.warnings)
         furthest = np.abs(settings.energies).max() + _THERMAL_WIDTH * settings.thermal
         messages += toolkit.window_warnings(self.model, furthest)
         messages += self._warnings[:_MOST_WARNINGS]

@@ -20,6 +20,7 @@ from voxelize.shell import TIE
 from voxelize.surface import field_of
 
 from .cut import ON_THE_PLANE, Cut
+from .presence import at_cut_only
 
 CELLS = 6  # that an arm has after its bend
 TYPICAL = 2  # the cell that stands for all: neither end of the arm acts on it, or on the next
@@ -149,6 +150,7 @@ def arm_of(shell: Shell, cut: Cut, vector: Array, offsets: Array) -> Arm:
         *(shell.surface, grid, cells, depths[source], sample.normal, sample.face, overhang[source]),
         *(shell.inner, shell.outer),
         endless=grid.axes @ cut.normal,
+        presence=at_cut_only(cut, shell.spacing),
     ).standing_at(at_cut[source] + _HAIR * shell.spacing * cut.normal, anchors)
     places, turns = bend(grid.positions(cells))
     return Arm(cut, piece, places, turns, np.argsort(order)[periodic], step, bend.angle)

@@ -55,7 +55,8 @@ def carried(recipe: Recipe, arm: Arm) -> Carried:
         elif any(isinstance(part, Peierls) for part in parts) and not size:
             holds = {"holds": "its field"}
         else:
-            holds = {"holds": "its value at the cut", "largest": size * unit}
+            shift = _mean_shift(couplings, arm.cells[TYPICAL], arm)
+            holds = {"holds": "its value at the cut", "largest": size * unit, "shift": shift * unit}
             typical = arm.typical()
             found.couplings.extend(replace(c, amplitude=c.amplitude[typical]) for c in couplings)
             change = [replace(c, amplitude=-c.amplitude) for c in _couplings(later, arm)]
@@ -92,6 +93,13 @@ def _largest(couplings: list[Coupling], sites: Array, arm: Arm) -> float:
     for c in couplings:
         sums[c.offset] = sums.get(c.offset, 0) + c.amplitude[sites, None, None] * c.matrix
     return max((np.linalg.norm(s, 2, axis=(1, 2)).max(initial=0) for s in sums.values()), default=0)
+
+
+def _mean_shift(couplings: list[Coupling], sites: Array, arm: Arm) -> float:
+    """How far the couplings move the Dirac point, in the mean over the wall."""
+    sites = sites[np.abs(arm.shell.distances[sites]) < 1]
+    on_site = [c for c in couplings if not any(c.offset)]
+    return float(sum(c.amplitude[sites].mean() * c.matrix.diagonal().real.mean() for c in on_site))
 
 
 def _periodic(couplings: list[Coupling], arm: Arm) -> bool:

@@ -10,9 +10,12 @@ import numpy as np
 from voxelize import InputError
 from voxelize.base.arrays import Array
 
+from ...runtime import progress
+from ...runtime.threads import parallel, serial_blas, thread_count
 from ...solvers.middle import middle_energies
 from ...solvers.resolvent.modes import bloch
 from ...solvers.resolvent.patches import rows_of
+from ..base.options import numbers
 from .arm import TYPICAL
 
 _UNIFORM = 1e-7  # in lattice units: two cells that differ by more are not the same
@@ -49,17 +52,24 @@ class LeadCell:
         """
         return bloch(self.within, self.outward, momentum * self.period)
 
-    def energies(self, momentum: float, count: int) -> Array:
+    def energies(self, momenta: Any, count: int) -> Array:
         """The bands nearest the Dirac point, by a sparse solver.
 
         Args:
-            momentum: the wave number along the lead, per unit of the mesh.
-            count: how many. Half of them lie under the Dirac point.
+            momenta: wave numbers along the lead, per unit of the mesh.
+            count: how many bands. Half of them lie under the Dirac point.
 
         Returns:
-            Ascending energies, or all that the cell has if those are fewer.
+            (momenta, count) ascending energies, or all that the cell has if those are fewer.
         """
-        return middle_energies(self.bloch(momentum), count)
+        momenta = numbers("momenta", momenta)
+        found = []
+        with serial_blas():
+            for start in range(0, len(momenta), thread_count()):
+                progress.report("Bands", start / len(momenta))
+                batch = momenta[start : start + thread_count()]
+                found += parallel(lambda k: middle_energies(self.bloch(k), count), batch)
+        return np.array(found)
 
 
 def blocks_of(matrix: Any, cells: Array, orbitals: int, name: str) -> tuple[Any, Any, int]:

@@ -8,11 +8,7 @@ import numpy as np
 
 from voxelize import InputError, Shell
 from voxelize.base.arrays import Array, length
-from voxelize.base.errors import positive
 from voxelize.base.topology import components
-
-from ..base.options import direction, point
-from .terminals import Lead
 
 ON_THE_PLANE = 1e-6  # steps: a site this near to the cut belongs to the device
 _MOST_SLANT = 0.2  # the mean of |normal · axis| along the cut: about 12°
@@ -47,18 +43,18 @@ class Cut:
         return points - self.heights(points)[:, None] * self.normal
 
 
-def cut_of(shell: Shell, lead: Lead, reach: int, name: str) -> Cut:
-    """The cut, for links of up to `reach` steps."""
-    origin = point("point", lead.point)
-    normal = direction("normal", lead.normal)
+def cut_of(
+    shell: Shell, origin: Array, normal: Array, radius: float | None, reach: int, name: str
+) -> Cut:
+    """The cut of a lead with that point, normal and radius, for links of up to `reach` steps."""
     heights = (shell.positions - origin) @ normal / shell.spacing - ON_THE_PLANE
 
     # The thinnest slab that holds together on the lattice.
     thickness = np.abs(shell.grid.axes @ normal).sum()
     slab = (heights > -thickness) & (heights <= reach * thickness)
     own = slab.copy()
-    if lead.radius is not None:
-        near = length(shell.feet - origin) <= positive("radius", lead.radius)
+    if radius is not None:
+        near = length(shell.feet - origin) <= radius
         links = shell.links[slab[shell.links].all(axis=1)]
         piece = components(len(shell), *links.T)
         own &= np.isin(piece, piece[slab & near])

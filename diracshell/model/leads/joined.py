@@ -20,7 +20,6 @@ from ..base.system import System
 from .arm import CELLS, TYPICAL, Arm
 from .cut import runs_back
 from .gauge import make_periodic
-from .presence import at_cut
 
 LONGEST = 40  # lattice steps: no solver goes further along a lead than this, past its bend
 _SAME_WALL = 1e-9  # steps
@@ -158,7 +157,7 @@ def _slowings(arms: list[Arm], scheme: Scheme) -> list[Array]:
     """The correction of bends on each arm. Like leads get the very same, to share their modes."""
     found: list[Array] = []
     for arm in arms:
-        slowing = links_of(at_cut(arm.shell, arm.cut), scheme).slowing
+        slowing = links_of(arm.shell, scheme).slowing
         assert slowing is not None
         axes = arm.shell.grid.axes
         turns = axes @ arm.turns @ axes.T

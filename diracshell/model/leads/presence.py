@@ -7,6 +7,7 @@ cut, since a sharp cut would run unevenly between the points that stand for it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,11 +26,9 @@ def _faded(heights: Array) -> Array:
     return np.where(heights < _FADE, np.cos(np.pi / 2 * np.maximum(heights, 0) / _FADE) ** 2, 0.0)
 
 
-def at_cut(piece: Shell, cut: Cut) -> Shell:
-    """A lead's shell, to which only the mesh at its cut counts."""
-    return replace(
-        piece, presence=lambda points: _faded(np.abs(cut.heights(points)) / piece.spacing)
-    )
+def at_cut_only(cut: Cut, spacing: float) -> Callable[[Array], Array]:
+    """For a lead's shell, to which only the mesh at its cut counts."""
+    return lambda points: _faded(np.abs(cut.heights(points)) / spacing)
 
 
 def within_leads(shell: Shell, device: Array, cuts: list[Cut]) -> Shell:

@@ -8,20 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from voxelize import InputError, Shell, build_shell
+from voxelize import InputError
 from voxelize.base.arrays import Array
 
+from ...accuracy.shape import depth_warnings
 from ...solvers.resolvent.patches import rows_of
-from ..base.options import direction
 from ..base.system import System
-from .arm import Arm, arm_of
+from .arm import Arm
 from .carried import Carried, carried
 from .cell import LeadCell, blocks_of
 from .contact import ContactLayer, layer_of
-from .cut import between, cut_of, cut_warnings
-from .directions import orientation
+from .cut import cut_warnings
 from .joined import Joined, join, offsets_of
-from .presence import within_leads
+from .layout import Plane, arms_of, cuts_of, device_of
 from .terminals import Contact, Lead
 
 LEAD_SCHEME = "calibrated"  # links of two steps would triple the work, and double a lead's cell
@@ -45,17 +44,12 @@ class Terminated:
     matrix: Any
     terminals: list[LeadCell | ContactLayer]
 
-
-def _turned(shell: Shell, leads: list[Lead]) -> tuple[Shell, Array]:
-    """The shell on a lattice that suits the leads, and the lattice vector of each."""
-    if not leads:
-        return shell, np.zeros((0, 3), int)
-    normals = np.array([direction("normal", lead.normal) for lead in leads])
-    axes, vectors = orientation(normals, shell.grid.axes)
-    if axes is not shell.grid.axes:
-        depths = {"inner": shell.inner, "outer": shell.outer}
-        shell = build_shell(shell.surface, shell.spacing, axes=axes, **depths)
-    return shell, vectors
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the terminals and the shell, which the system's own leave out."""
+        leads = [terminal for terminal in self.terminals if isinstance(terminal, LeadCell)]
+        messages = [message for lead in leads for message in lead.warnings]
+        return messages + depth_warnings(self.system.shell, self.system.recipe.scheme)
 
 
 def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
@@ -63,24 +57,21 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
         raise InputError(
             "This gapping would count each channel twice. Use axial or lcm for transport."
         )
-    leads = {k: terminal for k, terminal in enumerate(terminals) if isinstance(terminal, Lead)}
-    recipe = system.recipe.preferring(LEAD_SCHEME) if leads else system.recipe
-    shell, vectors = _turned(system.shell, list(leads.values()))
-
-    reach = system.hamiltonian.reach
-    cuts = {k: cut_of(shell, lead, reach, f"Lead {k}") for k, lead in leads.items()}
+    planes = {k: Plane.of(t, f"Lead {k}") for k, t in enumerate(terminals) if isinstance(t, Lead)}
+    recipe = system.recipe.preferring(LEAD_SCHEME) if planes else system.recipe
+    found = cuts_of(system.shell, tuple(planes.values()), system.hamiltonian.reach)
+    cuts = dict(zip(planes, found.cuts, strict=True))
     layers = {
-        k: layer_of(recipe, shell, terminal)
+        k: layer_of(recipe, found.shell, terminal)
         for k, terminal in enumerate(terminals)
         if isinstance(terminal, Contact)
     }
     touched = [cuts[k].behind if k in cuts else layers[k].interface for k in range(len(terminals))]
-    sites = between(shell, list(cuts.values()), touched)
+    sites, shell = device_of(found, tuple(tuple(own.tolist()) for own in touched))
     if cuts:
-        system = System(recipe, within_leads(shell, sites, list(cuts.values())))
+        system = System(recipe, shell)
 
-    offsets = np.array(offsets_of(system.hamiltonian))
-    arms = [arm_of(shell, cut, v, offsets) for cut, v in zip(cuts.values(), vectors, strict=True)]
+    arms = arms_of(found, tuple(offsets_of(system.hamiltonian)))
     held = [carried(recipe, arm) for arm in arms]
     joined = join(system, sites, arms, [own.couplings for own in held])
     matrix = joined.hamiltonian.sparse()
@@ -105,14 +96,16 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
 
 def lone_cell(system: System, lead: Lead) -> LeadCell:
     """The cell of one lead, with no device."""
-    shell, (vector,) = _turned(system.shell, [lead])
-    if shell is not system.shell:
-        system = system.on(shell)
-    cut = cut_of(shell, lead, system.hamiltonian.reach, "The lead")
-    arm = arm_of(shell, cut, vector, np.array(offsets_of(system.hamiltonian)))
+    found = cuts_of(system.shell, (Plane.of(lead, "The lead"),), system.hamiltonian.reach)
+    if found.shell is not system.shell:
+        system = system.on(found.shell)
+    (arm,) = arms_of(found, tuple(offsets_of(system.hamiltonian)))
     held = carried(system.recipe, arm)
-    joined = join(system, cut.behind, [arm], [held.couplings])
-    return _cell(system, joined.hamiltonian.sparse(), arm, held, joined.cells[0])[0]
+    joined = join(system, arm.cut.behind, [arm], [held.couplings])
+    cell, _ = _cell(system, joined.hamiltonian.sparse(), arm, held, joined.cells[0])
+    return replace(
+        cell, warnings=cell.warnings + depth_warnings(system.shell, system.recipe.scheme)
+    )
 
 
 def _cell(
