@@ -17,11 +17,11 @@ from .ends import End, stretches
 from .response import Port, Response, amplitudes_of, contact_roots, lead_port, overlaps, response_of
 from .space import lengthened
 
-_FACTOR_BYTES = 150  # times the unknowns to the power 1.5: measured on wires and balls
+_FACTOR_BYTES = 150  # measured on balls, with links of one step and of two
 
 
-def peak_bytes(unknowns: float) -> float:
-    return _FACTOR_BYTES * unknowns**1.5
+def peak_bytes(unknowns: float, reach: int) -> float:
+    return _FACTOR_BYTES * (reach * unknowns) ** 1.5
 
 
 class Direct:

@@ -11,6 +11,7 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
+from ..model.leads.arm import TYPICAL
 from ..model.leads.cell import LeadCell
 from ..model.leads.joined import LONGEST, Joined
 from ..model.leads.terminated import Terminated
@@ -72,11 +73,13 @@ class End:
         lead: its number among the leads.
         port: its number among the sectors of all terminals.
         unknowns: its own, within a cell.
+        leak: the mass that the inner face gives its cone, in lattice units.
     """
 
     lead: int
     port: int
     unknowns: Array
+    leak: float
     solver: ModeSolver
     mirrored: bool
 
@@ -95,15 +98,19 @@ def ends_of(device: Terminated, window: Window, accuracy: float) -> list[End]:
     unit = device.system.lattice_energy
     orbitals = device.system.hamiltonian.orbitals
     cells = [(k, t) for k, t in enumerate(device.terminals) if isinstance(t, LeadCell)]
+    norms = device.joined.hamiltonian.onsite_norms(device.joined.hamiltonian.gap)
     ends = []
     for lead, (terminal, cell) in enumerate(cells):
         progress.report("Modes of the leads", lead / len(cells))
         period = round(cell.period / device.system.shell.spacing, 9)
+        gapping = norms[device.joined.cells[lead][TYPICAL]]
         for k, sector in enumerate(sectors(device)):
             own = np.arange(cell.within.shape[0]).reshape(-1, orbitals)[:, sector].ravel()
             within, outward = (matrix[own][:, own] / unit for matrix in (cell.within, cell.outward))
-            found = _solver(within, outward, period, window, accuracy / _MODE_MARGIN)
-            ends.append(End(lead, len(sectors(device)) * terminal + k, own, *found))
+            solver, mirrored = _solver(within, outward, period, window, accuracy / _MODE_MARGIN)
+            leak = (gapping[own // orbitals] @ np.abs(solver.basis[:, :1]) ** 2).sum()
+            port = len(sectors(device)) * terminal + k
+            ends.append(End(lead, port, own, float(leak), solver, mirrored))
     return ends
 
 

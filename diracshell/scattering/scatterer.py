@@ -29,7 +29,7 @@ from .with_kwant import WithKwant
 
 ENGINES = ("resolvent", "kwant")
 _LEAST_CHANNEL = 0.01  # of the accuracy: a contact's channel that transmits less is left out
-_SMALL = 30_000  # unknowns, which the direct solver does in seconds. It is then the last resort
+_SMALL = 15_000  # unknowns, which the direct solver does within a minute. It is the last resort
 _FURTHEST = 20.0  # in lattice units: no state of any lattice that is in use lies so far out
 
 Solver = Space | direct.Direct | WithKwant
@@ -56,7 +56,8 @@ class Scatterer:
         self._waves = waves
         self._zones = zones_of(device)
         self.method = "direct" if engine == "resolvent" and self._zones is None else engine
-        self.windows = self._slices(span)
+        self.windows = windows(*span, WIDEST)
+        self._check_memory()
         self.hardest = 0
         self._levels = 1 if engine == "kwant" else LEVELS
         if self.method == "resolvent" and device.matrix.shape[0] <= _SMALL:
@@ -74,22 +75,22 @@ class Scatterer:
         effort = self._effort(window, level)
         joined = self._device.joined
         if self.method == "kwant":
-            return direct.peak_bytes(self._device.matrix.shape[0])
+            return direct.peak_bytes(self._device.matrix.shape[0], joined.hamiltonian.reach)
         leads = stretches(joined, effort.accuracy)
         sites = len(self._device.sites)
         for cells, lead in zip(joined.cells, leads, strict=True):
             sites += cells.shape[1] * (lead.modes if self._is_direct(level) else lead.end)
-        estimate = direct.peak_bytes if self._is_direct(level) else effort.peak_bytes
-        return estimate(sites * joined.hamiltonian.orbitals)
+        unknowns = sites * joined.hamiltonian.orbitals
+        if self._is_direct(level):
+            return direct.peak_bytes(unknowns, joined.hamiltonian.reach)
+        return effort.peak_bytes(unknowns)
 
-    def _slices(self, span: Window) -> list[Window]:
-        """As few windows as fit in memory. A narrower one needs fewer waves, down to a limit."""
+    def _check_memory(self) -> None:
+        """One window is done at a time, so more energies take no more."""
         free = free_memory()
-        for widest in (WIDEST, WIDEST / 2, WIDEST / 4):
-            found = windows(*span, widest)
-            needed = self._needed_bytes(found[0])
-            if needed <= free:
-                return found
+        needed = self._needed_bytes(self.windows[0])
+        if needed <= free:
+            return
 
         coarser = rounded(
             1.1 * self._device.system.shell.spacing * math.sqrt(needed / free), up=True

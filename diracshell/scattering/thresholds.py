@@ -12,7 +12,10 @@ from .ends import End, sectors
 # the lead, rounding included, decides whether it passes.
 _SLOWEST = 1e-3
 _NUDGES = (1e-6, 1e-5, 1e-4, 1e-3, 2e-3)
-_NARROW = 0.02  # of ħv/R: the leak and the error of a flux can open a gap of this half-width
+
+# A gap may be false if its half-width is under the sum of these two.
+_NARROW = 0.02  # of ħv/R, for the error of a flux
+_LEAKS = 2.0  # times the leak
 
 
 def _radius(device: Terminated, cell: LeadCell) -> float:
@@ -39,7 +42,7 @@ def cleared(device: Terminated, ends: list[End], energy: float) -> tuple[float, 
                 f"conductance may jump. It was moved by {moved:.1g}, to the side with more "
                 "channels."
             ]
-        if modes.narrowest_gap * _radius(device, cell) < _NARROW:
+        if modes.narrowest_gap < _NARROW / _radius(device, cell) + _LEAKS * end.leak:
             gap = modes.narrowest_gap * unit
             return energy, [
                 f"{stated} lies in a gap of lead {terminal} that is only ±{gap:.1g} wide. The "

@@ -20,7 +20,7 @@ from ..runtime.progress import report as progress
 from ..scattering.channels import Scattered
 from .currents import Currents
 from .device import Device, Scattering, lead_cell
-from .insides import couplings, ray_lengths, wall_distances, window_warnings
+from .insides import check_memory, couplings, ray_lengths, wall_distances, window_warnings
 from .kernel import Kernel
 from .mapping import on_mesh
 from .refining import respaced, velocity_error
@@ -28,9 +28,9 @@ from .resolvent import Resolvent
 
 __all__ = [
     "RECORD", "USED", "ContactLayer", "Currents", "Curves", "Device", "Kernel", "Lattice",
-    "LeadCell", "Plane", "Resolvent", "Scattered", "Scattering", "Variable", "choice", "couplings",
-    "direction", "ends_at_leads", "finite", "frame", "import_kwant", "lead_cell", "numbers",
-    "on_mesh", "option_checks", "point", "positive", "progress", "ray_lengths", "respaced",
-    "rounded", "sample_options", "sample_spacing", "surface_spin", "terminals_of", "velocity_error",
-    "wall_distances", "whole", "window_warnings",
+    "LeadCell", "Plane", "Resolvent", "Scattered", "Scattering", "Variable", "check_memory",
+    "choice", "couplings", "direction", "ends_at_leads", "finite", "frame", "import_kwant",
+    "lead_cell", "numbers", "on_mesh", "option_checks", "point", "positive", "progress",
+    "ray_lengths", "respaced", "rounded", "sample_options", "sample_spacing", "surface_spin",
+    "terminals_of", "velocity_error", "wall_distances", "whole", "window_warnings",
 ]  # fmt: skip

@@ -9,6 +9,7 @@ import numpy as np
 from gapping import Coupling
 from voxelize import Surface
 from voxelize.base.arrays import Array
+from voxelize.base.limits import TooLarge, free_memory
 from voxelize.surface import nearest_of
 
 from ..accuracy.window import spacing_for
@@ -59,6 +60,22 @@ def window_warnings(model: Model, energy: float, what: str = "These energies rea
     if finer is None:
         return []
     return [f"{what} outside the trusted window. A spacing of {finer:g} would do."]
+
+
+def check_memory(needed: float, what: str, mend: str) -> None:
+    """Refuse work that cannot fit, with an `InputError`.
+
+    Args:
+        needed: the bytes that it would take.
+        what: how the message starts, such as "These maps".
+        mend: a sentence that says what to do.
+    """
+    free = free_memory()
+    if needed > free:
+        raise TooLarge(
+            f"{what} would take about {needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is "
+            f"free. {mend}"
+        )
 
 
 def ray_lengths(surface: Surface, origin: Array, directions: Array) -> Array:

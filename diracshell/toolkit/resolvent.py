@@ -8,7 +8,6 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 from voxelize.base.errors import InputError, finite, positive
-from voxelize.base.limits import TooLarge, free_memory
 
 from ..model.base.options import numbers
 from ..model.model import Model, system_of
@@ -16,6 +15,7 @@ from ..runtime.errors import ConvergenceError
 from ..runtime.threads import serial_blas
 from ..solvers.resolvent.closed import Closed
 from ..solvers.resolvent.effort import LEVELS, Effort
+from .insides import check_memory
 from .kernel import Kernel
 
 _RESIDUALS = (1e-6, 0.1)
@@ -123,11 +123,8 @@ class Resolvent:
             effort = Effort.of(10 * self._residual**2, 2 * radius, hamiltonian.orbitals, level)
             vectors = effort.waves + _SUMS * self._columns.shape[1]
             needed = effort.peak_bytes(hamiltonian.size) * vectors / effort.waves
-            if needed > free_memory():
-                raise TooLarge(
-                    f"This resolvent needs about {needed / 1e9:.3g} GB of memory, more than is "
-                    "free. Give fewer sources at a time, or use a larger spacing."
-                )
+            mend = "Give fewer sources at a time, or use a larger spacing."
+            check_memory(needed, "This resolvent", mend)
             centre = _LAID_OUT * self._window
             self._levels[level] = Closed(hamiltonian, self._columns, centre, effort)
         return self._levels[level]

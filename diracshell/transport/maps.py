@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,29 +10,43 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
+_COPIES = 4  # of the values on the sites, while they are gathered and taken to the mesh
+
 
 class Maps:
     """Collects what each terminal injects, one energy at a time.
 
     Args:
+        shape: the numbers of energies and of terminals.
         by: "terminal" sums over a terminal's channels, and "channel" keeps them apart.
     """
 
-    def __init__(self, model: ds.Model, *, densities: bool, currents: bool, by: str) -> None:
+    def __init__(
+        self, model: ds.Model, shape: tuple[int, int], *, densities: bool, currents: bool, by: str
+    ) -> None:
         self._model = model
         self._densities = densities
         self._currents = toolkit.Currents(model) if currents else None
         self._by_channel = by == "channel"
         self._found: dict[str, dict[tuple[int, ...], np.ndarray]] = {"density": {}, "flow": {}}
-        self._shape = np.ones(3 if self._by_channel else 2, int)
+        self._shape: tuple[int, ...] = (*shape, 1) if self._by_channel else shape
+        self._nothing = self._measured(np.zeros((model.sites, model.orbitals)))
+        self._check_memory()
+
+    def _check_memory(self) -> None:
+        each = sum(values.nbytes for values in self._nothing.values())
+        mend = "Ask for them at fewer energies, in a call of their own."
+        toolkit.check_memory(_COPIES * each * math.prod(self._shape), "These maps", mend)
 
     def add(self, index: int, scattered: toolkit.Scattered) -> None:
-        self._shape[:2] = np.maximum(self._shape[:2], (index + 1, len(scattered.channels)))
+        most = int(scattered.channels[:, 0].max())
+        if self._by_channel and most > self._shape[-1]:
+            self._shape = (*self._shape[:2], most)
+            self._check_memory()
         for source in range(len(scattered.channels)):
             waves = scattered.waves(source, reflected=not self._by_channel)
             for channel, wave in enumerate(waves):
                 place = (index, source, channel) if self._by_channel else (index, source)
-                self._shape = np.maximum(self._shape, np.add(place, 1))
                 for name, values in self._measured(wave).items():
                     self._found[name][place] = self._found[name].get(place, 0) + values
 
@@ -45,7 +60,7 @@ class Maps:
         model = self._model
         leading = ("energy", "from_terminal", "from_mode")[: len(self._shape)]
         output: dict[str, Any] = {}
-        for name, nothing in self._measured(np.zeros((model.sites, model.orbitals))).items():
+        for name, nothing in self._nothing.items():
             values = np.zeros((*self._shape, *nothing.shape))
             while self._found[name]:
                 place, own = self._found[name].popitem()

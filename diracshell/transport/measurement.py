@@ -78,8 +78,9 @@ class Measurement:
         self.settings = settings
         self.device = toolkit.Device(model, settings.terminals)
         self.model = self.device.model
-        self.maps = Maps(self.model, **settings.maps) if settings.maps else None
         energies = settings.energies
+        shape = len(energies), len(settings.terminals)
+        self.maps = Maps(self.model, shape, **settings.maps) if settings.maps else None
 
         potentials = self.device.hamiltonian.diagonal().real.reshape(-1, model.orbitals)
         potentials = potentials[:, :4].mean(axis=1)

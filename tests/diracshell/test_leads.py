@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 import trimesh
-from devices import arm_leads, in_a_plane, junction, leads_at, rod, wire_transmission
+from devices import (
+    arm_leads,
+    gate,
+    in_a_plane,
+    junction,
+    leads_at,
+    pn_junction,
+    rod,
+    wire_transmission,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from marks import expects
@@ -103,7 +112,7 @@ def test_a_potential_goes_on_with_its_value_at_the_cut(wire):
     [
         ds.term("potential", value="0.01 * z"),
         ds.term("mass", value="0.01 * z"),
-        ds.term("zeeman", value=("0.01 * z", 0, 0)),
+        ds.term("zeeman", field=("0.01 * z", 0, 0)),
     ],
     ids=lambda term: term.name,
 )
@@ -119,14 +128,6 @@ def test_disorder_ends_at_the_cut(wire):
     assert abs(cell.within - clean.within).max() == 0
     assert "ends at the cut" in cell.record["terms"][0]["holds"]
     assert cell.warnings == []
-
-
-def pn_junction(z):
-    return 0.25 * np.tanh(z / 6)
-
-
-def gate(z):
-    return 0.15 * (np.tanh((z + 14) / 3) - np.tanh((z - 14) / 3))
 
 
 @pytest.mark.slow
@@ -175,17 +176,25 @@ def test_half_a_quantum_passes_disorder_and_the_dirac_point_is_flagged(half):
     np.testing.assert_allclose(values[1:], 1, atol=1e-4)
 
 
-def test_the_false_gap_of_a_thin_shell_is_no_silent_zero():
-    model = ds.Model(rod(5, 12), 1.0, thickness=7, terms=[ds.term("flux_line", flux=0.5)])
+@pytest.mark.parametrize("radius", [5, pytest.param(11, marks=pytest.mark.slow)])
+def test_the_false_gap_of_a_thin_shell_is_no_silent_zero(radius):
+    model = ds.Model(rod(radius, 12), 1.0, thickness=7, terms=[ds.term("flux_line", flux=0.5)])
     with pytest.warns(ds.AccuracyWarning, match="The energy 0 lies"):
         passed(model, leads_at(3), 0)
+
+
+def test_a_true_gap_gets_no_warning_but_a_shallow_shell_does(wire):
+    model = ds.Model(wire, terms=[ds.term("flux_line", flux=0.45)])
+    assert passed(model, leads_at(3), 0)[0, 1, 0] == 0
+    shallow = ds.Model(rod(5, 12), 1.0, thickness=5)
+    assert "leaks a large mass" in toolkit.Device(shallow, leads_at(3)).warnings[0]
 
 
 def test_warnings_leave_out_what_the_leads_replace():
     fin = block((-1, -9, 14), (1, 9, 24))
     with pytest.warns(ds.AccuracyWarning, match="Thin wall"):
         model = ds.Model(joined(rod(5, 18), fin), 1.0, thickness=7)
-    assert toolkit.Device(model, leads_at(3)).model.warnings == ()
+    assert toolkit.Device(model, leads_at(3)).model.warnings == []
 
 
 @expects("bends")
@@ -206,7 +215,7 @@ def test_a_slanted_cut_is_flagged(wire):
 
 
 def test_sparse_bands_are_the_dense_ones(wire):
-    terms = [ds.term("chemical_potential", value=0.1), ds.term("zeeman", value=(0.02, 0, 0))]
+    terms = [ds.term("chemical_potential", value=0.1), ds.term("zeeman", field=(0.02, 0, 0))]
     cell = toolkit.lead_cell(ds.Model(wire, scheme="calibrated", terms=terms), leads_at(5)[1])
     dense = np.linalg.eigvalsh(cell.bloch(0.07).toarray())
     middle = len(dense) // 2

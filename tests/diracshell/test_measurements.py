@@ -6,12 +6,11 @@ import sys
 
 import numpy as np
 import pytest
-from devices import hall_bar, leads_at, rod, wire_transmission
+from devices import hall_bar, hall_cross, leads_at, rod, wire_transmission
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from marks import expects
 from scipy.special import expit
-from shapes import block, joined
 
 import diracshell as ds
 from diracshell import toolkit
@@ -58,6 +57,13 @@ def test_each_states_current_is_its_transmission_through_every_section(full):
     for height in (-6.2, 0.3, 5.3):
         upward = np.diff((heights > height).astype(int), axis=1)[:, 0]
         np.testing.assert_allclose(full["link_current"][1, 0] @ upward, expected, rtol=2e-3)
+
+
+def test_maps_that_cannot_fit_are_refused_before_any_work(dirty, monkeypatch):
+    monkeypatch.setattr(toolkit, "Scattering", None)
+    energies = np.linspace(0, 0.3, 10**7)
+    with pytest.raises(ds.InputError, match="These maps would take .* fewer energies"):
+        dirty.observe("conductance", terminals=leads_at(9), energies=energies, currents=True)
 
 
 def test_complex_results_are_stored_whole(full, tmp_path):
@@ -134,9 +140,7 @@ def test_source_and_drain_are_two_of_the_terminals(dirty, source, drain):
 @pytest.mark.slow
 @expects("bends")
 def test_a_hall_cross_is_quantised_and_reciprocal():
-    cross = ds.load(joined(block((-34, -9, -4), (34, 9, 4)), block((-9, -34, -4), (9, 34, 4))))
-    sides = np.array([(-1, 0, 0), (0, 1, 0), (1, 0, 0), (0, -1, 0)])
-    terminals = [ds.Lead(24 * side, side) for side in sides]
+    cross, terminals = hall_cross()
     results = []
     for field in (0.06, -0.06):
         terms = [

@@ -42,6 +42,7 @@ def test_steps_and_scattering_states(thin):
 
 
 @pytest.mark.slow
+@expects("leak")
 def test_result_records_the_scheme_that_the_leads_took():
     model = ds.Model(systems.wire(3, 16), 1.0, thickness=4)
     through_leads = model.observe("conductance", terminals=LEADS, energies=0.1)
@@ -55,10 +56,15 @@ def test_result_records_the_scheme_that_the_leads_took():
 @pytest.mark.slow
 @expects("strong term")
 def test_disorder_stays_out_of_the_leads_and_modes_are_reused(thin, monkeypatch):
-    conduct(thin, [1 / RADIUS])
+    conduct(thin, [1 / RADIUS], engine="kwant")
     monkeypatch.setattr(kwant.physics, "modes", None)
     values = [
-        conduct(thin, [1 / RADIUS], ds.term("disorder", strength=0.3, length=1.5, seed=seed))
+        conduct(
+            thin,
+            [1 / RADIUS],
+            ds.term("disorder", strength=0.3, length=1.5, seed=seed),
+            engine="kwant",
+        )
         for seed in (0, 1)
     ]
     first, second = (result["transmission"][0, 1, 0] for result in values)
@@ -85,6 +91,7 @@ def test_uniform_terms_go_on_into_the_leads(thin):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["calibrated", "high-order"])
+@expects("leak")
 def test_tilted_wire(scheme):
     turn, wire = rotation(4), systems.wire(RADIUS, 24)
     model = ds.Model((wire.vertices @ turn.T, wire.faces), 1.0, thickness=5, scheme=scheme)
@@ -153,6 +160,7 @@ def test_a_contact_gives_a_surface_state_the_width_that_was_asked_for(wall_width
         pytest.param("kwant", "superlu", marks=pytest.mark.slow),
     ],
 )
+@expects("leak")
 def test_contacts_give_the_caroli_formula(monkeypatch, engine, solver):
     if solver == "superlu":
         monkeypatch.setattr(kwant.solvers.default, "smodule", kwant.solvers.sparse)

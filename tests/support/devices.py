@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import trimesh
 from scipy.linalg import expm
+from shapes import block, joined
 
 import diracshell as ds
 
@@ -49,6 +50,21 @@ def hall_bar(width, length, arm, spread):
             corner = len(ys) * i + j
             faces += [(corner, corner + 4, corner + 5), (corner, corner + 5, corner + 1)]
     return ds.load((vertices, faces), open="edge")
+
+
+def hall_cross():
+    """A film in the shape of a cross, and a lead on each arm, clockwise from the left."""
+    film = ds.load(joined(block((-34, -9, -4), (34, 9, 4)), block((-9, -34, -4), (9, 34, 4))))
+    sides = np.array([(-1, 0, 0), (0, 1, 0), (1, 0, 0), (0, -1, 0)])
+    return film, [ds.Lead(24 * side, side) for side in sides]
+
+
+def pn_junction(z):
+    return 0.25 * np.tanh(z / 6)
+
+
+def gate(z):
+    return 0.15 * (np.tanh((z + 14) / 3) - np.tanh((z - 14) / 3))
 
 
 def wire_transmission(energy, potential, span, perimeter, flux=0.0, slices=600):

@@ -26,8 +26,8 @@ WIDEST = 0.4  # of a window
 _WAVES = 128  # for each cone. With more, the patches would be larger, and the first step longer
 _MORE_WAVES = 128  # at the last level, in case a level has more copies than there are vectors
 
-# Measured, for each unknown: the sparse matrix while it is made, and the kernel's tables.
-_MATRIX_BYTES = 1500
+# For each unknown. Together they come a little above what wires and ribbons take.
+_MATRIX_BYTES = 1500  # the sparse matrix while it is made, and the kernel's tables
 _COPIES = 2.2  # of the waves: themselves, the bases, and the recurrence's own panels
 
 

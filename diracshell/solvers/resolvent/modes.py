@@ -6,6 +6,7 @@ In it, the modes at each energy are one small dense eigenproblem.
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -24,6 +25,8 @@ _LEAST_WIDTH = 0.2  # of the filter: a fading mode is made of bands on both side
 _HEIGHT = 0.22  # of the filter's pole, beyond its width
 _POWER = 20  # of the resolvent in the filter, which leaves about 1e-7 of the bulk
 _VECTORS = 8  # drawn at a time, at one wave number
+
+_ENERGIES_KEPT = 256  # for like leads and further samples, at under a megabyte each
 
 _ON_THE_CIRCLE = 1e-7  # of ln |λ|: rounding is about its square, except on a threshold
 _SAME_MODE = 1e-7  # of λ: closer modes are parted by their currents
@@ -127,17 +130,15 @@ class ModeSolver:
         self._within = vectors.conj().T @ images[1]
         self._images = np.hsplit(np.linalg.qr(np.hstack(images), mode="r"), len(images))
         self._grams = np.array([[a.conj().T @ b for b in self._images] for a in self._images])
-        self._spectra: dict[float, _Spectrum] = {}
+        self._spectrum = functools.lru_cache(_ENERGIES_KEPT)(self._true_modes)
 
-    def _spectrum(self, energy: float) -> _Spectrum:
-        """The true modes that are not too fast."""
-        if energy not in self._spectra:
-            size = len(self._within)
-            tried = [self._projected(energy, size)]
-            while tried[-1].mixed and len(tried) < min(_VARIANTS, size):
-                tried.append(self._projected(energy, size - len(tried)))
-            self._spectra[energy] = min(tried, key=lambda spectrum: spectrum.mixed)
-        return self._spectra[energy]
+    def _true_modes(self, energy: float) -> _Spectrum:
+        """Those that are not too fast."""
+        size = len(self._within)
+        tried = [self._projected(energy, size)]
+        while tried[-1].mixed and len(tried) < min(_VARIANTS, size):
+            tried.append(self._projected(energy, size - len(tried)))
+        return min(tried, key=lambda spectrum: spectrum.mixed)
 
     def _projected(self, energy: float, size: int) -> _Spectrum:
         """The modes within the first `size` functions of the basis."""

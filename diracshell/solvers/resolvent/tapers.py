@@ -45,8 +45,8 @@ def _signs(n: Array) -> Array:
 def plan(edge: float, norm: float, accuracy: float) -> Plan:
     """Kaiser windows times orthogonal polynomials, which pass |E| < `edge`.
 
-    A state at zero has the weight 1, in the mean over the tapers. All states beyond the edge
-    together have about `accuracy`.
+    A state at zero has the weight 1, in the mean over the tapers. That falls steeply around the
+    edge, and is under `accuracy` from twice as far on.
     """
     sharpness = _TAPER_SHARPNESS - math.log(accuracy)
     length = math.ceil(sharpness * norm / edge)

@@ -123,7 +123,7 @@ class Recurrence:
 
         Args:
             seeded: (sites,) true or false.
-            accuracy: the amplitude that is left of all higher energies together.
+            accuracy: the amplitude that is left of a state far beyond the edge.
         """
         lanes = lanes_of(dtype)
         draws = range(math.ceil(count / TAPERS / lanes))
