@@ -72,13 +72,8 @@ class Kernel:
             A complex array of the same shape.
         """
         operator = self._plain
-        vectors = np.asarray(vectors)
         shape = (operator.sites, operator.orbitals)
-        if vectors.shape[:2] != shape or vectors.ndim > 3 or vectors.dtype.kind not in "biufc":
-            raise InputError(
-                f"The vectors must be numbers of shape {shape}, or with one more dimension after "
-                f"those. These have the shape {vectors.shape}."
-            )
+        vectors = checked_vectors("vectors", vectors, shape)
         series = expansion.coefficients(
             lambda energy: function(energy * self._unit), self._norm, positive("accuracy", accuracy)
         )
@@ -142,6 +137,17 @@ class Kernel:
                 panel[:, 4 * operator.rows // operator.orbitals :] = 0
             found.append(expansion.moments(operator, panels, self._norm, count))
         return np.concatenate(found)[:vectors]
+
+
+def checked_vectors(name: str, values: Any, shape: tuple[int, int]) -> Array:
+    """One vector of that shape, or several along a last dimension."""
+    vectors = np.asarray(values)
+    if vectors.shape[:2] != shape or vectors.ndim > 3 or vectors.dtype.kind not in "biufc":
+        raise InputError(
+            f"The {name} must be numbers of shape {shape}, or with one more dimension after "
+            f"those. These have the shape {vectors.shape}."
+        )
+    return vectors
 
 
 def _number_of_vectors(value: Any) -> int:

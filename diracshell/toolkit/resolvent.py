@@ -16,7 +16,7 @@ from ..runtime.threads import serial_blas
 from ..solvers.resolvent.closed import Closed
 from ..solvers.resolvent.effort import LEVELS, Effort
 from .insides import check_memory
-from .kernel import Kernel
+from .kernel import Kernel, checked_vectors
 
 _RESIDUALS = (1e-6, 0.1)
 _LAID_OUT = 0.24  # in lattice units: the width of each window, which leaves room above and below
@@ -47,13 +47,7 @@ class Resolvent:
     """
 
     def __init__(self, model: Model, sources: Any, residual: float = 1e-3) -> None:
-        sources = np.asarray(sources)
-        shape = (model.sites, model.orbitals)
-        if sources.shape[:2] != shape or sources.ndim > 3 or sources.dtype.kind not in "biufc":
-            raise InputError(
-                f"The sources must be numbers of shape {shape}, or with one more dimension after "
-                f"those. These have the shape {sources.shape}."
-            )
+        sources = checked_vectors("sources", sources, (model.sites, model.orbitals))
         if not _RESIDUALS[0] <= positive("residual", residual) <= _RESIDUALS[1]:
             raise InputError(f"Give a residual from 1e-6 to 0.1, not {residual:g}.")
         columns = sources.reshape(model.sites * model.orbitals, -1).astype(complex)
