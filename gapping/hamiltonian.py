@@ -85,7 +85,10 @@ class Hamiltonian:
         rows = np.array([key[0] for key in keys])
         counts = np.column_stack([present[rows == row].sum(axis=0) for row in range(orbitals)])
         parts = values.T[present.T], columns.T[present.T], np.r_[0, np.cumsum(counts)]
-        return csr_matrix(parts, shape=(self.size, self.size))
+        matrix = csr_matrix(parts, shape=(self.size, self.size))
+        if self.shell.periods is not None:  # a link that goes round breaks that order
+            matrix.sum_duplicates()
+        return matrix
 
     def onsite_norms(self, couplings: tuple[Coupling, ...]) -> Array:
         """(n,) about the norm of what the couplings put on each site."""
@@ -108,6 +111,17 @@ class Hamiltonian:
         if energy == 0:
             return self
         return replace(self, couplings=(*self.couplings, Coupling(np.eye(self.orbitals), -energy)))
+
+    def at_momentum(self, momentum: Array) -> Hamiltonian:
+        """The Bloch Hamiltonian of a periodic shell, for a wave vector (3,) along the lattice."""
+        couplings = []
+        for c in self.couplings:
+            if phase := momentum @ c.offset:
+                couplings.append(replace(c, amplitude=np.cos(phase) * c.amplitude))
+                couplings.append(Coupling(1j * c.matrix, np.sin(phase) * c.amplitude, c.offset))
+            else:
+                couplings.append(c)
+        return replace(self, couplings=tuple(couplings))
 
     def scaled(self, factor: Array) -> Hamiltonian:
         """D H D, for the diagonal matrix D with `factor` (n,) on each site."""

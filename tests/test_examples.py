@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import trimesh
 from processes import succeeds
 from shapes import ROOT, SAMPLES
 
@@ -66,6 +67,20 @@ def test_disorder(workspace):
     count = np.trapezoid(result["dos"][..., near_zero], result["energy"][near_zero])
     np.testing.assert_allclose(count.mean(axis=-1), 2 * (2 + 4 + 6), rtol=0.1)
     assert (np.diff(result["participation"][0].mean(axis=(1, 2))) < 0).all()
+
+
+def test_majorana(workspace):
+    """The flux beyond half a quantum is a mass, which wins where it exceeds √(μ² + Δ²)."""
+    result = study(workspace, "majorana")
+    perimeter = trimesh.load(SAMPLES / "nanowire.stl").section((0, 0, 1), (0, 0, 0)).length
+    mass = 2 * np.pi * (0.5 - result["flux"][:, None]) / perimeter
+    excess = mass - np.hypot(result["mu"], 0.02)
+    clear = np.abs(excess) > 0.002
+    np.testing.assert_array_equal(result["majorana_number"][0][clear], np.sign(excess)[clear])
+
+    (image,) = result.plot().axes[0].collections
+    np.testing.assert_array_equal(image.get_array(), result["signed_gap"][0].T)
+    assert image.norm.vmin == -image.norm.vmax
 
 
 def test_flux_sweep(workspace):

@@ -17,7 +17,7 @@ from diracshell.registry.registry import Registry
 ORDER = """
     voxelize.base voxelize.readers voxelize.distance voxelize.repair voxelize
     gapping
-    diracshell.runtime diracshell.solvers diracshell.solvers.resolvent
+    diracshell.runtime diracshell.solvers diracshell.solvers.resolvent diracshell.solvers.sweeps
     diracshell.accuracy diracshell.states diracshell.results diracshell.output diracshell.registry
     diracshell.model.base diracshell.model.leads diracshell.model diracshell.scattering
     diracshell.toolkit diracshell.exact diracshell.extend diracshell.study diracshell.reproduce

@@ -17,7 +17,7 @@ from .base.arrays import Array
 from .base.errors import InputError, finite, positive, rounded
 from .base.vtk import write_vtk
 from .distance.field import Sample
-from .distance.grid import Grid, find, narrow_band, pack
+from .distance.grid import Grid, find, narrow_band, pack, wrapped
 from .distance.isosurface import isosurface
 from .surface import Surface, field_of, load, sealed
 
@@ -39,6 +39,8 @@ class Shell:
         inner, outer: the depths on the two sides of the surface, in steps.
         endless: for a piece of an endless prism, the unit vector along it in the lattice's axes.
         presence: how much the mesh counts at points (m, 3), from 0 to 1. None means all of it.
+        periods: (d, 3) whole lattice vectors after which the shell repeats, if it does. Its cells
+            are then those of one period, and its links go round to the other side.
     """
 
     surface: Surface
@@ -54,6 +56,7 @@ class Shell:
     endless: Array | None = None
     presence: Callable[[Array], Array] | None = None
     _positions: Array | None = None
+    periods: Array | None = None
     _links: dict[tuple[int, ...], Array] = dataclasses.field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -124,7 +127,9 @@ class Shell:
 
     def index(self, cells: Array) -> Array:
         """The site at each lattice index (m, 3), or -1."""
-        return find(self._keys, pack(cells))
+        return find(
+            self._keys, pack(cells if self.periods is None else wrapped(cells, self.periods))
+        )
 
     def neighbours(self, offset: Sequence[int] | Array) -> Array:
         """The site that lies a given way from each.
@@ -137,8 +142,11 @@ class Shell:
         """
         key = tuple(int(step) for step in offset)
         if key not in self._links:
-            shift = pack(np.array(key)) - pack(np.zeros(3))
-            self._links[key] = find(self._keys, self._keys + shift).astype(np.int32)
+            if self.periods is None:
+                found = find(self._keys, self._keys + pack(np.array(key)) - pack(np.zeros(3)))
+            else:
+                found = self.index(self.cells + key)
+            self._links[key] = found.astype(np.int32)
         return self._links[key]
 
     @property

@@ -19,7 +19,7 @@ _SHELLS_PART = 9.0  # steps: across a wider gap the two shells have no link
 _NEGLIGIBLE = 0.003  # of the lowest level: what a default spacing aims at
 _NOTABLE = 0.01  # of the lowest level: what gets a warning
 _REFINEMENT = 0.95  # of one spacing to the next, in the search for one that would do
-_SHALLOWEST = 3.0  # steps inside: at 2.5 a wire's cone gains a mass of 0.1, and at 3 one of 0.006
+SHALLOWEST = 3.0  # steps inside: at 2.5 a wire's cone gains a mass of 0.1, and at 3 one of 0.006
 _MOST_RESTORED = 0.2  # of the area: beyond this, bends lie too close together to act alone
 
 
@@ -51,7 +51,7 @@ def restored(shell: Shell, scheme: Scheme) -> float:
 
 def depth_warnings(shell: Shell, scheme: Scheme) -> list[str]:
     """For a result with no eigenstates, on which the leak could be measured."""
-    if shell.inner >= _SHALLOWEST * max(1.0, scheme.width):
+    if shell.inner >= SHALLOWEST * max(1.0, scheme.width):
         return []
     return [
         f"The shell is only {shell.inner:g} lattice steps deep inside the surface, so the inner "

@@ -82,10 +82,10 @@ def with_terminals(device: Terminated) -> Any:
             builder.leads.append(kwant.builder.ModesLead(_always(modes), interface, ()))
             continue
         step = next(steps)
-        charge = np.repeat([-1.0, 1.0], 4) if hamiltonian.superconducting else None
+        keeps_charge = hamiltonian.superconducting and not terminal.superconducting
         lead = kwant.Builder(
             kwant.TranslationalSymmetry(shell.spacing * step @ shell.grid.axes),
-            conservation_law=None if charge is None else np.diag(charge),
+            conservation_law=np.diag(np.repeat([-1.0, 1.0], 4)) if keeps_charge else None,
         )
         following = _sites(shell, cells[terminal.interface] + step, hamiltonian.orbitals)
         _fill(lead, terminal.within, interface, interface)

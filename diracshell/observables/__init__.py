@@ -7,12 +7,13 @@ from typing import Any
 
 import diracshell as ds
 
-from . import currents, dynamics, of_states, spectral, sums
+from . import currents, dynamics, of_states, optics, spectral, sums
 
 
 @ds.hookimpl
 def diracshell_observables() -> dict[str, Callable[..., Any]]:
     return {
+        "absorption": optics.absorption,
         "cross_section": of_states.cross_section,
         "current": currents.current,
         "density": of_states.density,

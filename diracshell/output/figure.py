@@ -20,6 +20,7 @@ from ..results.variable import Plane, Variable
 from ..results.vocabulary import ENERGY_OF
 from .canvas import finish, labelled, literal, new_figure
 from .curves import abscissa, draw_curves, draw_levels
+from .diagram import draw_diagram, plane_of
 from .painting import paint, section
 
 Panel = Callable[[Any], None]  # draws on a pair of axes
@@ -73,7 +74,9 @@ def panels(result: Labelled, index: int, *, surfaces: bool = True) -> list[Panel
             marked = index % (result["level_of_state"].max() + 1)
         found.append(partial(draw_levels, result, marked))
     for name in result:
-        if along := abscissa(result, name):
+        if plane := plane_of(result, name):
+            found.append(partial(draw_diagram, result, name, plane))
+        elif along := abscissa(result, name):
             found.append(partial(draw_curves, result, name, along))
     if mesh:
         found += [partial(_draw_surface, result, mesh, name, index) for name in mesh.pictures]

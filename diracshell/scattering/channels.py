@@ -30,7 +30,8 @@ class Scattered:
 
     Attributes:
         matrix: S. Its channels run through the terminals, and in each the electrons come first.
-        channels: (terminals, sectors) the open channels of electrons, and then of any holes.
+        channels: (terminals, sectors) the open channels of electrons, and then of any holes. Those
+            of a superconducting lead are neither, and all count as electrons.
         unitarity: the largest entry of S†S - 1, as solved. A contact's channel counts by the
             amplitude that it transmits. With contacts, `matrix` is then the nearest unitary one.
         error: the measured error of a transmission: the most flux that a terminal's channels lose.

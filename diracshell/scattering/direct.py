@@ -13,7 +13,7 @@ from ..model.leads.terminated import Terminated
 from ..solvers.middle import factorised
 from ..solvers.resolvent.patches import rows_of
 from ..solvers.resolvent.reduced import PENALTY
-from .ends import End, stretches
+from .ends import End, count_ports, stretches
 from .response import Port, Response, amplitudes_of, contact_roots, lead_port, overlaps, response_of
 from .space import lengthened
 
@@ -31,6 +31,7 @@ class Direct:
         starts = [lead.modes for lead in stretches(device.joined, accuracy)]
         joined, sites = lengthened(device, [start + 2 for start in starts])
         self._ends = ends
+        self._ports = count_ports(device)
         self._matrix = joined.hamiltonian.sparse()
         self._roots = contact_roots(device, sites, joined.hamiltonian.size)
         self._rows = rows_of(sites, joined.hamiltonian.orbitals)
@@ -72,6 +73,7 @@ class Direct:
 
         return response_of(
             ports,
+            self._ports,
             factors.solve,
             lambda sides: factors.solve(sides, trans="H"),
             penalised,

@@ -11,6 +11,7 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
+from ..accuracy.checks import probes
 from ..model.leads.arm import TYPICAL
 from ..model.leads.cell import LeadCell
 from ..model.leads.joined import LONGEST, Joined
@@ -65,21 +66,28 @@ def sectors(device: Terminated) -> list[slice]:
     return [slice(0, 4), slice(4, 8)] if hamiltonian.superconducting else [slice(None)]
 
 
+def count_ports(device: Terminated) -> int:
+    """One for each sector of each terminal. A superconducting lead uses only its first."""
+    return len(device.terminals) * len(sectors(device))
+
+
 @dataclass(frozen=True, eq=False)
 class End:
-    """The electrons, or the holes, of one lead.
+    """The electrons or the holes of one lead, or both if it is superconducting.
 
     Attributes:
         lead: its number among the leads.
         port: its number among the sectors of all terminals.
         unknowns: its own, within a cell.
         leak: the mass that the inner face gives its cone, in lattice units.
+        at_surface: the projector on the sites near the surface, in the solver's basis.
     """
 
     lead: int
     port: int
     unknowns: Array
     leak: float
+    at_surface: Array
     solver: ModeSolver
     mirrored: bool
 
@@ -98,19 +106,20 @@ def ends_of(device: Terminated, window: Window, accuracy: float) -> list[End]:
     unit = device.system.lattice_energy
     orbitals = device.system.hamiltonian.orbitals
     cells = [(k, t) for k, t in enumerate(device.terminals) if isinstance(t, LeadCell)]
-    norms = device.joined.hamiltonian.onsite_norms(device.joined.hamiltonian.gap)
+    site_functions = probes(device.joined.hamiltonian, device.system.recipe.scheme.width)
     ends = []
     for lead, (terminal, cell) in enumerate(cells):
         progress.report("Modes of the leads", lead / len(cells))
         period = round(cell.period / device.system.shell.spacing, 9)
-        gapping = norms[device.joined.cells[lead][TYPICAL]]
-        for k, sector in enumerate(sectors(device)):
+        layer, gapping, _ = site_functions[:, device.joined.cells[lead][TYPICAL]]
+        for k, sector in enumerate([slice(None)] if cell.superconducting else sectors(device)):
             own = np.arange(cell.within.shape[0]).reshape(-1, orbitals)[:, sector].ravel()
             within, outward = (matrix[own][:, own] / unit for matrix in (cell.within, cell.outward))
             solver, mirrored = _solver(within, outward, period, window, accuracy / _MODE_MARGIN)
             leak = (gapping[own // orbitals] @ np.abs(solver.basis[:, :1]) ** 2).sum()
+            at_surface = solver.basis.conj().T @ (layer[own // orbitals, None] * solver.basis)
             port = len(sectors(device)) * terminal + k
-            ends.append(End(lead, port, own, float(leak), solver, mirrored))
+            ends.append(End(lead, port, own, float(leak), at_surface, solver, mirrored))
     return ends
 
 

@@ -95,19 +95,23 @@ def contact_roots(device: Terminated, sites: Array, unknowns: int) -> dict[int, 
 
 def response_of(
     ports: dict[int, Port],
+    count: int,
     solve: Callable[[Array], Array],
     solve_adjoint: Callable[[Array], Array],
     penalised: Callable[[Array], Array],
     on_sites: Callable[[Array], Array],
 ) -> Response:
-    """From the two solves with K, and the flux (m, m) that its penalty takes from some waves."""
+    """From the two solves with K, and the flux (m, m) that its penalty takes from some waves.
+
+    Of the `count` ports, those that are not given have no channels.
+    """
     from scipy.sparse import hstack
 
     ordered = [ports[k] for k in sorted(ports)]
-    sizes = [port.inlet.shape[1] for port in ordered]
+    sizes = [ports[k].inlet.shape[1] if k in ports else 0 for k in range(count)]
     inlet = hstack([port.inlet for port in ordered], format="csc")
     outlet = hstack([port.outlet for port in ordered], format="csc")
-    bounces = np.repeat([port.is_contact for port in ordered], sizes)[:, None]
+    bounces = np.repeat([k in ports and ports[k].is_contact for k in range(count)], sizes)[:, None]
     inlet_adjoint = inlet.conj().T
     outlet_adjoint = outlet.conj().T
 

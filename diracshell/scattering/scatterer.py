@@ -24,7 +24,7 @@ from .channels import Scattered, scattered
 from .ends import End, Window, ends_of, sectors, stretches
 from .seeds import LEAST_GAP, zones_of
 from .space import Space
-from .thresholds import cleared
+from .thresholds import cleared, strays
 from .with_kwant import WithKwant
 
 ENGINES = ("resolvent", "kwant")
@@ -170,6 +170,7 @@ class Scatterer:
     def _one(self, ends: list[End], solver: Solver, energy: float) -> Scattered:
         device = self._device
         energy, warnings = cleared(device, ends, float(energy))
+        warnings += strays(device, ends, energy)
         kinds = [[isinstance(t, ContactLayer)] * len(sectors(device)) for t in device.terminals]
         least = _LEAST_CHANNEL * self._accuracy
         return scattered(solver.response(energy), np.array(kinds), least, self._placed, warnings)

@@ -16,7 +16,7 @@ from ..solvers.resolvent.effort import Effort
 from ..solvers.resolvent.patches import Patch, patches_of, rows_of
 from ..solvers.resolvent.reduced import PENALTY, Reduced
 from ..solvers.resolvent.waves import Loss, Recurrence
-from .ends import End, Stretch, Window, stretches
+from .ends import End, Stretch, Window, count_ports, stretches
 from .response import Port, Response, amplitudes_of, contact_roots, lead_port, response_of
 from .seeds import SEEDED
 
@@ -52,6 +52,7 @@ class Space:
         from scipy.linalg import block_diag
 
         self._ends = ends
+        self._ports = count_ports(device)
         self._centre = (window[0] + window[1]) / 2
         leads = stretches(device.joined, effort.accuracy)
         joined, sites = lengthened(device, [lead.end for lead in leads])
@@ -123,7 +124,9 @@ class Space:
                 values[patch.rows] = patch.basis @ waves[start:stop]
             return np.asarray(values[self._rows])
 
-        return response_of(ports, factors.solve, factors.solve_adjoint, penalised, on_sites)
+        return response_of(
+            ports, self._ports, factors.solve, factors.solve_adjoint, penalised, on_sites
+        )
 
 
 def _mixed(blocks: Blocks, mixers: dict[int, Array]) -> Blocks:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..model.leads.cell import LeadCell
 from ..model.leads.terminated import Terminated
 from .ends import End, sectors
@@ -11,6 +13,7 @@ from .ends import End, sectors
 # In lattice units. So slow a mode is within about 1e-7 of its threshold. There the least change of
 # the lead, rounding included, decides whether it passes.
 _SLOWEST = 1e-3
+_ON_SURFACE = 0.3  # of any mixture of modes. Those of opposite momenta can cancel in part
 _NUDGES = (1e-6, 1e-5, 1e-4, 1e-3, 2e-3)
 
 # A gap may be false if its half-width is under the sum of these two.
@@ -42,7 +45,8 @@ def cleared(device: Terminated, ends: list[End], energy: float) -> tuple[float, 
                 f"conductance may jump. It was moved by {moved:.1g}, to the side with more "
                 "channels."
             ]
-        if modes.narrowest_gap < _NARROW / _radius(device, cell) + _LEAKS * end.leak:
+        narrow = _NARROW / _radius(device, cell) + _LEAKS * end.leak
+        if modes.narrowest_gap < narrow and not cell.superconducting:
             gap = modes.narrowest_gap * unit
             return energy, [
                 f"{stated} lies in a gap of lead {terminal} that is only ±{gap:.1g} wide. The "
@@ -50,6 +54,19 @@ def cleared(device: Terminated, ends: list[End], energy: float) -> tuple[float, 
                 f"so a channel may be missing. Move the energy by {3 * gap:.1g} or more."
             ]
     return energy, []
+
+
+def strays(device: Terminated, ends: list[End], energy: float) -> list[str]:
+    """A warning if an open channel is none of the surface's."""
+    for end in ends:
+        span = np.linalg.qr(end.modes(energy).incoming[: len(end.at_surface)])[0]
+        if np.linalg.eigvalsh(span.conj().T @ end.at_surface @ span).min(initial=1) < _ON_SURFACE:
+            return [
+                f"At the energy {energy * device.system.lattice_energy:.6g}, lead "
+                f"{end.port // len(sectors(device))} has a channel on the inner face or in the "
+                "bulk, which counts too. Use a finer spacing, or the gapping axial."
+            ]
+    return []
 
 
 def _clear(ends: list[End], energy: float) -> bool:

@@ -14,6 +14,7 @@ from voxelize.base.arrays import Array
 from ..model.leads.cell import LeadCell
 from ..model.leads.terminated import Terminated
 from ..model.to_kwant import contact_modes, import_kwant
+from .ends import sectors
 from .response import Response, overlaps
 
 _COLUMNS = 64  # right-hand sides that are made dense at a time
@@ -35,7 +36,7 @@ def _lead_modes(device: Terminated, cell: LeadCell, energy: float) -> Any:
     if key not in _kept:
         size = len(within)
         projectors = None
-        if hamiltonian.superconducting:
+        if hamiltonian.superconducting and not cell.superconducting:
             electron = np.arange(size) % hamiltonian.orbitals < 4
             projectors = [eye(size, format="csr")[:, part] for part in (electron, ~electron)]
         physics = import_kwant().physics
@@ -133,7 +134,11 @@ class WithKwant:
             return np.vstack([of_terminal(k) for k in open_ones]).T
 
         return Response(
-            [size for moving, _ in modes for size in moving.block_nmodes],
+            [
+                size
+                for moving, _ in modes
+                for size in [*moving.block_nmodes, 0][: len(sectors(device))]
+            ],
             lambda amplitudes: (matrix @ amplitudes, amplitudes),
             lambda amplitudes: matrix.conj().T @ amplitudes,
             lambda amplitudes, _: overlaps(amplitudes) - overlaps(matrix @ amplitudes),

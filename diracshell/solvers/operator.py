@@ -65,7 +65,8 @@ class Operator:
         self.lanes = native_lanes()
         self.products = 0
         self.tables = Tables(hamiltonian, self.basis, damping)
-        self._sweeps = tiling.Sweeps(hamiltonian.shell.cells, hamiltonian.reach)
+        wraps = hamiltonian.shell.periods is not None
+        self._sweeps = tiling.Sweeps(hamiltonian.shell.cells, hamiltonian.reach, wraps=wraps)
 
     def panel(self, dtype: Any, lanes: int | None = None) -> Array:
         """Zeros (sites + 1, rows, lanes), aligned to a cache line."""

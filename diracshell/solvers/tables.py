@@ -20,7 +20,6 @@ from .kernel import SAME_SITE, Block
 
 _ROUNDING = 1e-14  # a symmetry holds exactly, or it is not used
 _DIGITS = 15  # an entry is rounded to these, so that equal matrices are seen to be equal
-_TIMES_I = np.array([[0, -1], [1, 0]])  # on a real and an imaginary part
 
 Entries = tuple[tuple[int, int, float], ...]
 Item = TypeVar("Item")
@@ -40,7 +39,8 @@ def real_basis(hamiltonian: Hamiltonian) -> Array | None:
 
 def _as_real(matrix: Array, basis: Array | None) -> Array:
     if basis is None:
-        return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, _TIMES_I)
+        rows = [np.stack([matrix.real, -matrix.imag], -1), np.stack([matrix.imag, matrix.real], -1)]
+        return np.stack(rows, axis=1).reshape(2 * len(matrix), -1)
     return np.asarray((basis.conj().T @ matrix @ basis).imag)
 
 

@@ -8,6 +8,8 @@ slabs in x that narrow with each step, and then fill the wedges left between the
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from voxelize.base.arrays import Array
@@ -23,16 +25,20 @@ Stage = list[Array]  # tasks that may run at once, each rows of (start, stop, st
 
 
 class Sweeps:
-    """The sweeps over the sites at `cells`, for links of up to `reach` steps."""
+    """The sweeps over the sites at `cells`, for links of up to `reach` steps.
 
-    def __init__(self, cells: Array, reach: int) -> None:
+    If links go round to the other side, as `wraps` says, each step must end before the next starts.
+    """
+
+    def __init__(self, cells: Array, reach: int, *, wraps: bool = False) -> None:
+        self._wraps = wraps
         self._cells = cells
         self._reach = reach
         self._known: dict[tuple[int, int], list[Stage]] = {}
 
     def depth(self, slabs: int) -> int:
         """Steps a sweep, if so many threads share the panel."""
-        if slabs == 1:
+        if slabs == 1 or self._wraps:
             return DEPTH
         thickness = (self._cells[-1, 0] - self._cells[0, 0]) / (slabs * max(self._reach, 1))
         return next(depth for depth, least in _DEPTHS.items() if thickness >= least)
@@ -41,13 +47,21 @@ class Sweeps:
         """The stages of the first `steps` steps of a sweep."""
         if (steps, slabs) not in self._known:
             depth = self.depth(slabs)
-            if steps == depth:
+            if self._wraps:
+                stages = _in_lockstep(len(self._cells), steps, slabs)
+            elif steps == depth:
                 stages = _sweep(self._cells, self._reach, depth, slabs)
             else:
                 whole = self.stages(depth, slabs)
                 stages = [[runs[runs[:, 2] < steps] for runs in stage] for stage in whole]
             self._known[steps, slabs] = [[runs for runs in stage if len(runs)] for stage in stages]
         return self._known[steps, slabs]
+
+
+def _in_lockstep(sites: int, steps: int, slabs: int) -> list[Stage]:
+    """One stage for each step."""
+    spans = list(itertools.pairwise(sites * np.arange(slabs + 1) // slabs))
+    return [[np.array([(*span, step)], np.int64) for span in spans] for step in range(steps)]
 
 
 def _changes(rows: Array) -> Array:

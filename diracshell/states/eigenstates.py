@@ -6,6 +6,7 @@ import html
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..accuracy.checks import Checks
 
 ENERGY_CHECKS = ("residual", "leak", "kramers_splitting")  # those that are energies
 _SAME_LEVEL = 1e-3  # relative; rounding, the mesh and the leak split a degenerate level by less
+_COLUMNS = 64  # of a matrix, worked out at a time, so that the vectors are not copied whole
 _BATCH = 8  # vectors unpacked at a time: each pass over the packed ones then serves several
 
 
@@ -31,12 +33,18 @@ def level_labels(energies: Array, splitting: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The solve behind some states, in lattice units. `fetch` gives vectors by their indices."""
+    """The solve behind some states, in lattice units.
+
+    Attributes:
+        fetch: gives vectors by their indices.
+        on_sites: gives a user's function of position at the surface under each site.
+    """
 
     hamiltonian: Hamiltonian
     seed: int
     checks: Checks
     fetch: Callable[[Array], Array]
+    on_sites: Callable[[Any], Array]
 
 
 class Eigenstates:
@@ -92,6 +100,37 @@ class Eigenstates:
         for start in range(0, len(self), _BATCH):
             batch = self._origin.fetch(np.arange(start, min(start + _BATCH, len(self))))
             yield from np.ascontiguousarray(batch.T).reshape(batch.shape[1], -1, orbitals)
+
+    def matrix_elements(self, f: Any) -> Array:
+        """⟨m|f|n⟩, with f taken at the surface under each site.
+
+        In a superconductor f acts as a potential does, with the opposite sign on the holes.
+
+        Args:
+            f: a constant, a formula, or a function of points (n, 3) or of x, y and z.
+
+        Returns:
+            A complex matrix (states, states), which is Hermitian if f is real.
+
+        Example:
+            On a sphere of radius R, the mean of z² in the lowest level is R²/3.
+
+            >>> states = ds.Model("meshes/sphere.stl", spacing=1.5).eigenstates(2, positive=True)
+            >>> (states.matrix_elements("z**2").real / 11**2).round(2) + 0
+            array([[0.33, 0.  ],
+                   [0.  , 0.33]])
+        """
+        hamiltonian = self._origin.hamiltonian
+        values = self._origin.on_sites(f)[:, None]
+        diagonal = np.repeat(values, hamiltonian.orbitals, axis=1)
+        if hamiltonian.superconducting:
+            diagonal[:, 4:] = -values.conj()
+        elements = np.empty((len(self), len(self)), complex)
+        for start in range(0, len(self), _COLUMNS):
+            some = slice(start, start + _COLUMNS)
+            images = diagonal.reshape(-1, 1) * self.vectors[:, some]
+            elements[:, some] = (self.vectors.T @ images.conj()).conj()
+        return elements
 
     def __repr__(self) -> str:
         low, high = self.energies[[0, -1]]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +54,7 @@ def find_states(
     *,
     scheme: Scheme,
     lattice_energy: float,
+    on_sites: Callable[[Any], Array],
     start: list[Array] | None = None,
     keep_block: bool = False,
 ) -> tuple[Eigenstates, Solution]:
@@ -59,6 +62,7 @@ def find_states(
 
     Args:
         lattice_energy: the lattice's unit of energy, in the user's.
+        on_sites: as in `Origin`.
         start, keep_block: as for `solve`.
     """
     shell = hamiltonian.shell
@@ -86,7 +90,10 @@ def find_states(
         checks = state_checks(hamiltonian, found.energies, found.means)
         chosen = _chosen(request, found.energies, checks)
         if len(chosen) == request.count:
-            return _packaged(hamiltonian, request, found, checks, chosen, lattice_energy), solution
+            states = _packaged(
+                hamiltonian, request, found, checks, chosen, lattice_energy, on_sites
+            )
+            return states, solution
 
         in_the_bulk = np.abs(solution.energies).max() > BULK
         hopeless = wanted > _MOST_SOLVED_FOR_EACH * request.count + _MOST_SOLVED_BESIDES
@@ -150,6 +157,7 @@ def _packaged(
     checks: Checks,
     chosen: Array,
     unit: float,
+    on_sites: Callable[[Any], Array],
 ) -> Eigenstates:
     energies = found.energies
     kept = checks.of(chosen)
@@ -171,5 +179,7 @@ def _packaged(
         "trusted": kept.trusted,
         "residual": unit * found.residuals[chosen],
     }
-    origin = Origin(hamiltonian, request.seed, kept, lambda which: found.vectors(chosen[which]))
+    origin = Origin(
+        hamiltonian, request.seed, kept, lambda which: found.vectors(chosen[which]), on_sites
+    )
     return Eigenstates(unit * energies[chosen], levels, shown, messages, cut, origin)

@@ -6,6 +6,7 @@ Lengths are in the mesh's unit and energies in the model's, unless a name says o
 from gapping.matrices import surface_spin
 from voxelize.base.arrays import frame
 from voxelize.base.errors import finite, positive, rounded, whole
+from voxelize.base.limits import check_memory
 
 from ..model.base.lattice import Lattice
 from ..model.base.options import choice, direction, numbers, point
@@ -20,7 +21,13 @@ from ..runtime.progress import report as progress
 from ..scattering.channels import Scattered
 from .currents import Currents
 from .device import Device, Scattering, lead_cell
-from .insides import check_memory, couplings, ray_lengths, wall_distances, window_warnings
+from .insides import (
+    couplings,
+    ray_lengths,
+    thermal_energy,
+    wall_distances,
+    window_warnings,
+)
 from .kernel import Kernel
 from .mapping import on_mesh
 from .refining import respaced, velocity_error
@@ -32,5 +39,6 @@ __all__ = [
     "choice", "couplings", "direction", "ends_at_leads", "finite", "frame", "import_kwant",
     "lead_cell", "numbers", "on_mesh", "option_checks", "point", "positive", "progress",
     "ray_lengths", "respaced", "rounded", "sample_options", "sample_spacing", "surface_spin",
-    "terminals_of", "velocity_error", "wall_distances", "whole", "window_warnings",
+    "terminals_of", "thermal_energy", "velocity_error", "wall_distances", "whole",
+    "window_warnings",
 ]  # fmt: skip

@@ -24,7 +24,7 @@ _ACCURACIES = (1e-10, 1e-2)
 
 
 def lead_cell(model: Model, lead: Any) -> LeadCell:
-    """The unit cell of one lead, with each term at its value on the cut.
+    """The unit cell of one lead, with each term at its value on the cut, pairing included.
 
     Args:
         model: whose cross-section the lead continues.

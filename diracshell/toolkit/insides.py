@@ -9,7 +9,7 @@ import numpy as np
 from gapping import Coupling
 from voxelize import Surface
 from voxelize.base.arrays import Array
-from voxelize.base.limits import TooLarge, free_memory
+from voxelize.base.errors import InputError, finite
 from voxelize.surface import nearest_of
 
 from ..accuracy.window import spacing_for
@@ -62,20 +62,19 @@ def window_warnings(model: Model, energy: float, what: str = "These energies rea
     return [f"{what} outside the trusted window. A spacing of {finer:g} would do."]
 
 
-def check_memory(needed: float, what: str, mend: str) -> None:
-    """Refuse work that cannot fit, with an `InputError`.
+def thermal_energy(model: Model, temperature: float) -> float:
+    """Check a temperature, and convert it.
 
     Args:
-        needed: the bytes that it would take.
-        what: how the message starts, such as "These maps".
-        mend: a sentence that says what to do.
+        model: any model.
+        temperature: in kelvin with physical units, and otherwise k_B T as an energy.
+
+    Returns:
+        k_B T, in the unit of energy.
     """
-    free = free_memory()
-    if needed > free:
-        raise TooLarge(
-            f"{what} would take about {needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is "
-            f"free. {mend}"
-        )
+    if finite("temperature", temperature) < 0:
+        raise InputError(f"The temperature must be zero or more, not {temperature:g}.")
+    return temperature * model.units.energy / model.units.temperature
 
 
 def ray_lengths(surface: Surface, origin: Array, directions: Array) -> Array:

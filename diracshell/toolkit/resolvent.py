@@ -8,6 +8,7 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 from voxelize.base.errors import InputError, finite, positive
+from voxelize.base.limits import check_memory
 
 from ..model.base.options import numbers
 from ..model.model import Model, system_of
@@ -15,7 +16,6 @@ from ..runtime.errors import ConvergenceError
 from ..runtime.threads import serial_blas
 from ..solvers.resolvent.closed import Closed
 from ..solvers.resolvent.effort import LEVELS, Effort
-from .insides import check_memory
 from .kernel import Kernel, checked_vectors
 
 _RESIDUALS = (1e-6, 0.1)

@@ -7,7 +7,7 @@ from typing import Any
 
 import diracshell as ds
 
-from . import bands, conductance, resistance
+from . import bands, conductance, resistance, topology
 
 
 @ds.hookimpl
@@ -16,4 +16,5 @@ def diracshell_observables() -> dict[str, Callable[..., Any]]:
         "bands": bands.bands,
         "conductance": conductance.conductance,
         "resistance": resistance.resistance,
+        "topology": topology.topology,
     }

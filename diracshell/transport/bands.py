@@ -19,7 +19,7 @@ def bands(model: ds.Model, lead: Any, momenta: Any = None, count: int = 16) -> d
     """The `count` bands of a lead that are nearest the Dirac point, at wave numbers along it.
 
     Args:
-        lead: a `Lead`.
+        lead: a `Lead`. It holds any pairing at its cut.
         momenta: wave numbers, per unit of the mesh. By default, across the trusted window.
         count: how many bands.
 

@@ -15,20 +15,45 @@ PAIRS = ("energy", "to_terminal", "from_terminal")
 CONDUCTANCE, TRANSMISSION, ANDREEV, NOISE = range(4)
 
 
-def totals(scattered: toolkit.Scattered) -> np.ndarray:
-    """(4, to, from), for the electrons that come from each terminal."""
+def totals(scattered: toolkit.Scattered, condensate: list[int]) -> np.ndarray:
+    """(4, to, from), for the electrons that come from each terminal.
+
+    Args:
+        condensate: the terminals that are superconducting leads.
+    """
     count = len(scattered.channels)
     found = np.zeros((4, count, count))
     for to, source in itertools.product(range(count), repeat=2):
-        electrons, holes = (part.conj().T @ part for part in scattered.amplitudes(to, source))
-        found[TRANSMISSION, to, source] = electrons.trace().real
-        found[ANDREEV, to, source] = holes.trace().real
-
-        # The variance of the charge that arrives, which is 1, -1 or 0 for each electron sent.
-        charge = electrons - holes
-        found[NOISE, to, source] = (electrons + holes).trace().real - np.linalg.norm(charge) ** 2
+        electrons, holes = scattered.amplitudes(to, source)
+        found[TRANSMISSION, to, source] = np.linalg.norm(electrons) ** 2
+        found[ANDREEV, to, source] = np.linalg.norm(holes) ** 2
+        found[NOISE, to, source] = _variance(electrons, holes)
     found[CONDUCTANCE] = np.diag(scattered.channels[:, 0]) - found[TRANSMISSION] + found[ANDREEV]
+    if condensate:
+        _join_the_condensate(found, scattered, condensate)
     return found
+
+
+def _join_the_condensate(found: np.ndarray, scattered: toolkit.Scattered, leads: list[int]) -> None:
+    """The first superconducting lead takes all the charge that the normal terminals leave."""
+    for kind in (CONDUCTANCE, NOISE):
+        found[kind, leads] = 0
+        found[kind, :, leads] = 0
+    matrix = found[CONDUCTANCE]
+    matrix[leads[0]] = -matrix.sum(axis=0)
+    matrix[:, leads[0]] = -matrix.sum(axis=1)
+
+    normal = [k for k in range(len(matrix)) if k not in leads]
+    for source in normal:
+        parts = zip(*(scattered.amplitudes(to, source) for to in normal), strict=True)
+        found[NOISE, leads[0], source] = _variance(*map(np.vstack, parts))
+
+
+def _variance(electrons: np.ndarray, holes: np.ndarray) -> float:
+    """Of the charge that arrives with these amplitudes, which is 1, -1 or 0 for each one sent."""
+    charge = electrons.conj().T @ electrons - holes.conj().T @ holes
+    arrived = np.linalg.norm(electrons) ** 2 + np.linalg.norm(holes) ** 2
+    return float(arrived - np.linalg.norm(charge) ** 2)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from . import counting, thermal
+from . import counting, superconductors, thermal
 from .maps import Maps
 
 _THERMAL_WIDTH = 3.0  # in k_B T: the energies that matter to the trusted window
@@ -43,14 +43,12 @@ class Settings:
         engine: Any,
         accuracy: Any,
     ) -> Settings:
-        if toolkit.finite("temperature", temperature) < 0:
-            raise ds.InputError(f"The temperature must be zero or more, not {temperature:g}.")
         if check_engine(engine) == "kwant":
             toolkit.import_kwant()  # so that its lack shows before any work
         return cls(
             toolkit.terminals_of(terminals),
             toolkit.numbers("energies", energies),
-            temperature * model.units.energy / model.units.temperature,
+            toolkit.thermal_energy(model, temperature),
             engine,
             toolkit.positive("accuracy", accuracy),
         )
@@ -78,6 +76,7 @@ class Measurement:
         self.settings = settings
         self.device = toolkit.Device(model, settings.terminals)
         self.model = self.device.model
+        self._condensate = superconductors.leads_of(self.device)
         energies = settings.energies
         shape = len(energies), len(settings.terminals)
         self.maps = Maps(self.model, shape, **settings.maps) if settings.maps else None
@@ -100,7 +99,7 @@ class Measurement:
         details = {}
         self._warnings: list[str] = []
         for index, scattered in self._scattering.at(energies):
-            totals[index] = counting.totals(scattered)
+            totals[index] = counting.totals(scattered, self._condensate)
             details[index] = counting.Details.of(scattered, with_matrix=settings.smatrix)
             self._warnings += scattered.warnings
             if self.maps:
@@ -120,7 +119,7 @@ class Measurement:
     def _at_zero(self, energies: np.ndarray) -> np.ndarray:
         new = [energy for energy in energies if energy not in self._cold]
         for index, scattered in self._scattering.at(new) if new else ():
-            self._cold[new[index]] = counting.totals(scattered)
+            self._cold[new[index]] = counting.totals(scattered, self._condensate)
             self._worst_cold = max(self._worst_cold, scattered.error)
         return np.array([self._cold[energy] for energy in energies])
 
@@ -142,6 +141,7 @@ class Measurement:
         messages = list(self.device.warnings)
         furthest = np.abs(settings.energies).max() + _THERMAL_WIDTH * settings.thermal
         messages += toolkit.window_warnings(self.model, furthest)
+        messages += superconductors.warnings(self.device, settings.energies)
         messages += self._warnings[:_MOST_WARNINGS]
         if len(self._warnings) > _MOST_WARNINGS:
             messages.append(

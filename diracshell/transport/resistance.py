@@ -37,7 +37,7 @@ def resistance(
 ) -> dict[str, Any]:
     """The voltages for a current from one terminal to another, with the rest as voltage probes.
 
-    Any superconductor floats: it too takes no net current.
+    A superconductor with no lead of its own floats: it too takes no net current.
 
     Args:
         terminals: a list of `Lead`s and `Contact`s.

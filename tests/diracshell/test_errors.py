@@ -105,6 +105,7 @@ BAD_VALUES = [
 QUICK = {
     "dos": {"vectors": 2},
     "conductance": {"terminals": [ds.Contact("z > 2.3")], "energies": 0.1, "densities": True},
+    "resistance": {"terminals": [ds.Contact("z > 2.5"), ds.Contact("z < -2.5")]},
     "wave_packet": {"times": [0.1], "centre": (0, 0, 2.7), "width": 1.0, "momentum": (0.4, 0, 0)},
 }
 

@@ -183,6 +183,14 @@ def test_the_false_gap_of_a_thin_shell_is_no_silent_zero(radius):
         passed(model, leads_at(3), 0)
 
 
+@pytest.mark.parametrize(("radius", "name"), [(4.2, "magnetic_field"), (5, "flux_line")])
+def test_a_wire_too_thin_for_the_default_hollow_has_one_channel_at_half_a_quantum(radius, name):
+    options = {"flux": 0.5} if name == "flux_line" else {"field": (0, 0, 1 / radius**2)}
+    model = ds.Model(rod(radius, 12), 1.0, terms=[ds.term(name, **options)])
+    assert model.shell.inner >= radius
+    assert passed(model, leads_at(3), 0.1)[0, 1, 0] == pytest.approx(1, abs=1e-4)
+
+
 def test_a_true_gap_gets_no_warning_but_a_shallow_shell_does(wire):
     model = ds.Model(wire, terms=[ds.term("flux_line", flux=0.45)])
     assert passed(model, leads_at(3), 0)[0, 1, 0] == 0

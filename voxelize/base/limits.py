@@ -41,6 +41,22 @@ def free_memory() -> float:
     return min(bounds)
 
 
+def check_memory(needed: float, what: str, mend: str) -> None:
+    """Refuse work that cannot fit, with an `InputError`.
+
+    Args:
+        needed: the bytes that it would take.
+        what: how the message starts, such as "These maps".
+        mend: a sentence that says what to do.
+    """
+    free = free_memory()
+    if needed > free:
+        raise TooLarge(
+            f"{what} would take about {needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is "
+            f"free. {mend}"
+        )
+
+
 def check_faces(count: int) -> None:
     """Refuse a mesh with too many faces."""
     if count > FACES:

@@ -30,6 +30,14 @@ def find(keys: Array, wanted: Array) -> Array:
     return np.where(keys[place] == wanted, place, -1)
 
 
+def wrapped(cells: Array, periods: Array) -> Array:
+    """Lattice indices (n, 3), moved by whole `periods` (d, 3) into the first of those."""
+    gram = periods @ periods.T
+    volume = round(np.linalg.det(gram))
+    dual = np.round(volume * periods.T @ np.linalg.inv(gram)).astype(np.int64)
+    return np.asarray(cells - (cells @ dual) // volume @ periods)
+
+
 @dataclass(frozen=True)
 class Grid:
     """A cubic lattice in space."""

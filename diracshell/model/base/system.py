@@ -119,6 +119,7 @@ class System:
             request,
             scheme=self.recipe.scheme,
             lattice_energy=self.lattice_energy,
+            on_sites=Lattice(self.shell, self.recipe.units).evaluate,
             start=start,
             keep_block=keep_block,
         )

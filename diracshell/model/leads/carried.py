@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gapping import Coupling, Pairing, Peierls, spin
+from gapping import Coupling, Pairing, Peierls, pauli, spin
 from gapping.parts import Part
 from voxelize.base.arrays import Array
 
@@ -24,24 +24,26 @@ _STRAIGHT = 1e-9  # radians
 
 @dataclass(frozen=True, eq=False)
 class Carried:
-    """The couplings on an arm's sites, with an account of each term for the user."""
+    """The couplings and pairings on an arm's sites, with an account of each term for the user."""
 
     couplings: list[Coupling]
+    pairings: list[Pairing]
     record: list[dict[str, Any]]
     warnings: list[str]
 
 
-def carried(recipe: Recipe, arm: Arm) -> Carried:
-    """Each term at its value on the cut. Fields are left to `gauge`, and pairing ends."""
+def carried(recipe: Recipe, arm: Arm, *, paired: bool) -> Carried:
+    """Each term at its value on the cut, pairing only if `paired`. Fields are left to `gauge`."""
     unit = recipe.units.energy / arm.shell.spacing
     radius = _radius(arm)
     name = arm.cut.name.lower()
     at_cut, further = (
         recipe.parts(Lattice(shell, recipe.units)) for shell in (arm.shell, arm.further_out(_PROBE))
     )
-    found = Carried([], [], [])
+    found = Carried([], [], [], [])
     for (entry, _), parts, later in zip(recipe.terms, at_cut, further, strict=True):
-        couplings = _couplings(parts, arm)
+        pairings = [part for part in parts if paired and isinstance(part, Pairing)]
+        couplings = _couplings(parts, arm, paired=paired)
         size = _largest(couplings, arm.cells[TYPICAL], arm)
         if entry.ends_at_leads or (not size and any(isinstance(p, Pairing) for p in parts)):
             holds: dict[str, Any] = {"holds": "nothing: it ends at the cut"}
@@ -58,8 +60,12 @@ def carried(recipe: Recipe, arm: Arm) -> Carried:
             shift = _mean_shift(couplings, arm.cells[TYPICAL], arm)
             holds = {"holds": "its value at the cut", "largest": size * unit, "shift": shift * unit}
             typical = arm.typical()
-            found.couplings.extend(replace(c, amplitude=c.amplitude[typical]) for c in couplings)
-            change = [replace(c, amplitude=-c.amplitude) for c in _couplings(later, arm)]
+            normal = _couplings(parts, arm, paired=False)
+            found.couplings.extend(replace(c, amplitude=c.amplitude[typical]) for c in normal)
+            found.pairings.extend(_repeated(pairing, typical) for pairing in pairings)
+            change = [
+                replace(c, amplitude=-c.amplitude) for c in _couplings(later, arm, paired=paired)
+            ]
             slope = _largest(couplings + change, arm.cells[TYPICAL], arm) / _PROBE
             if slope * radius**2 > _NOTABLE:
                 found.warnings.append(
@@ -78,12 +84,19 @@ def _radius(arm: Arm) -> float:
     return float(wall.sum() / (2 * arm.period) / (2 * math.pi))
 
 
-def _couplings(parts: list[Part], arm: Arm) -> list[Coupling]:
-    return [
-        replace(part, amplitude=np.broadcast_to(part.amplitude, len(arm.shell)))
-        for part in parts
-        if isinstance(part, Coupling)
-    ]
+def _couplings(parts: list[Part], arm: Arm, *, paired: bool) -> list[Coupling]:
+    """If `paired`, with two that stand for each pairing, to measure its size and its changes."""
+    couplings = [part for part in parts if isinstance(part, Coupling)]
+    for part in parts:
+        if paired and isinstance(part, Pairing):
+            couplings.append(Coupling(pauli("x0"), part.amplitude * np.cos(part.phase)))
+            couplings.append(Coupling(pauli("y0"), part.amplitude * np.sin(part.phase)))
+    return [replace(c, amplitude=np.broadcast_to(c.amplitude, len(arm.shell))) for c in couplings]
+
+
+def _repeated(pairing: Pairing, typical: Array) -> Pairing:
+    amplitude = np.broadcast_to(pairing.amplitude, len(typical))[typical]
+    return Pairing(amplitude, np.broadcast_to(pairing.phase, len(typical))[typical], pairing.scale)
 
 
 def _largest(couplings: list[Coupling], sites: Array, arm: Arm) -> float:

@@ -15,6 +15,7 @@ from ...runtime.threads import parallel, serial_blas, thread_count
 from ...solvers.middle import middle_energies
 from ...solvers.resolvent.modes import bloch
 from ...solvers.resolvent.patches import rows_of
+from ...states.endless import Endless, LeastGap
 from ..base.options import numbers
 from .arm import TYPICAL
 
@@ -30,6 +31,7 @@ class LeadCell:
         outward: that from a cell to the next one out, in a gauge where all cells are alike.
         period: the length of a cell, in the mesh's unit.
         interface: the device's last cell, as indices into its sites, in the order of this one's.
+        superconducting: whether it holds a pairing.
         record: the lead's direction on the lattice, and what it holds of each term.
         warnings: what limits its accuracy.
     """
@@ -38,8 +40,10 @@ class LeadCell:
     outward: Any
     period: float
     interface: Array
+    superconducting: bool
     record: dict[str, Any]
     warnings: list[str]
+    _endless: Endless
 
     def bloch(self, momentum: float) -> Any:
         """The Bloch Hamiltonian.
@@ -70,6 +74,25 @@ class LeadCell:
                 batch = momenta[start : start + thread_count()]
                 found += parallel(lambda k: middle_energies(self.bloch(k), count), batch)
         return np.array(found)
+
+    def gap(self) -> LeastGap:
+        """The least |E| of all the bands at all wave numbers.
+
+        Returns:
+            That `energy`; its `momentum`, per unit of the mesh; the `resolution`, under which a gap
+            cannot be told from none; the `leak`, under which it may be the inner face's doing; and
+            `warnings`.
+        """
+        return self._endless.gap(np.array([1 / self.period]))
+
+    def majorana_number(self) -> int:
+        """The product of the ground state's fermion parities at the zone's centre and edge.
+
+        Returns:
+            -1 if a superconducting lead is topological, and otherwise 1. That holds only if it has
+            a gap.
+        """
+        return self._endless.majorana_number()
 
 
 def blocks_of(matrix: Any, cells: Array, orbitals: int, name: str) -> tuple[Any, Any, int]:

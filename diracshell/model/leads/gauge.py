@@ -14,7 +14,10 @@ PhasesByOffset = dict[tuple[int, ...], Array]
 
 
 def _potential(count: int, tails: Array, heads: Array, rises: Array) -> Array:
-    """χ on `count` nodes with χ[head] - χ[tail] = rise, along a tree of the links."""
+    """χ on `count` nodes with χ[head] - χ[tail] = rise, along a tree of the links.
+
+    Its constant is left open.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import breadth_first_order
 
@@ -33,8 +36,10 @@ def _potential(count: int, tails: Array, heads: Array, rises: Array) -> Array:
     return potential[:count]
 
 
-def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool:
-    """Change the gauge past a lead's first cell, in place. False if its field is not periodic.
+def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool | None:
+    """Change the gauge past a lead's first cell, in place.
+
+    Returns whether that was needed, or None if the field is not periodic.
 
     Args:
         cells: (cells, m) the lead's sites. Links join only neighbouring cells.
@@ -60,7 +65,12 @@ def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool:
     distinct = np.unique(np.sort([tails, heads], axis=0), axis=1, return_index=True)[1]
     potential = _potential(len(window), tails[distinct], heads[distinct], rises[distinct])
     if np.abs(np.exp(1j * (potential[heads] - potential[tails] - rises)) - 1).max() > _UNIFORM:
-        return False
+        return None
+
+    # A constant would shift all wave numbers, and drive a current along a superconductor.
+    pieces = components(len(window), tails, heads)
+    wall = np.exp(-(shell.distances[window] ** 2)) * (np.arange(len(window)) < size)
+    potential -= (np.bincount(pieces, wall * potential) / np.bincount(pieces, wall))[pieces]
 
     # With that gauge taken from the second cell, it is like the first.
     removed = np.r_[np.zeros(size), potential[:size]]
@@ -69,4 +79,4 @@ def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool:
         values = phases[offset][window[at]] - removed[head] + removed[at]
         for first in range(len(cells) - 1):
             phases[offset][cells[first : first + 2].ravel()[at]] = values
-    return True
+    return bool(np.abs(potential).max() > _UNIFORM)

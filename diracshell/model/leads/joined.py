@@ -14,10 +14,11 @@ from gapping.peierls import link_phases
 from gapping.schemes import Scheme
 from voxelize import InputError, Shell
 from voxelize.base.arrays import Array
-from voxelize.distance.grid import pack
+from voxelize.distance.grid import pack, wrapped
 
 from ..base.system import System
 from .arm import CELLS, TYPICAL, Arm
+from .carried import Carried
 from .cut import runs_back
 from .gauge import make_periodic
 
@@ -34,12 +35,14 @@ class Joined:
         origins: (n,) each site's index in the model's own shell, or -1 in a lead.
         cells: for each lead, (cells, m) its sites.
         steps: for each lead, the lattice vector from one cell to the next.
+        regauged: for each lead, whether the fields' own gauge changes along it.
     """
 
     hamiltonian: Hamiltonian
     origins: Array
     cells: list[Array]
     steps: list[Array]
+    regauged: list[bool]
 
     def extended(self, counts: list[int]) -> Joined:
         """The same with so many cells in each lead. The leads end raw, with no wall."""
@@ -56,13 +59,28 @@ class Joined:
         order, indices = _merged(places)
         source = np.concatenate(sources)[order]
         longer = _gathered([shell], source, np.concatenate(places)[order])
-        couplings = tuple(
-            replace(c, amplitude=np.broadcast_to(c.amplitude, len(shell))[source])
-            for c in self.hamiltonian.couplings
-        )
         leads = [own.reshape(count, -1) for own, count in zip(indices[1:], counts, strict=True)]
-        hamiltonian = replace(self.hamiltonian, shell=longer, couplings=couplings, gap=())
-        return Joined(hamiltonian, self.origins[source], leads, self.steps)
+        hamiltonian = self._copied(longer, source)
+        return replace(self, hamiltonian=hamiltonian, origins=self.origins[source], cells=leads)
+
+    def ring(self, lead: int) -> Hamiltonian:
+        """One cell of a lead, linked to itself."""
+        shell = self.hamiltonian.shell
+        periods = self.steps[lead][None]
+        source = self.cells[lead][TYPICAL]
+        cells = wrapped(shell.cells[source], periods)
+        order = np.argsort(pack(cells))
+        ring = replace(_gathered([shell], source[order], cells[order]), periods=periods)
+        return self._copied(ring, source[order])
+
+    def _copied(self, shell: Shell, source: Array) -> Hamiltonian:
+        """The Hamiltonian on a shell whose sites copy the sites `source`."""
+        hamiltonian = self.hamiltonian
+        couplings = tuple(
+            replace(c, amplitude=np.broadcast_to(c.amplitude, len(hamiltonian.shell))[source])
+            for c in hamiltonian.couplings
+        )
+        return replace(hamiltonian, shell=shell, couplings=couplings, gap=())
 
 
 def _repeated(cells: Array, step: Array, count: int) -> Array:
@@ -92,8 +110,8 @@ def offsets_of(hamiltonian: Hamiltonian) -> list[tuple[int, ...]]:
     return sorted({coupling.offset for coupling in hamiltonian.couplings} - {ONSITE})
 
 
-def join(system: System, sites: Array, arms: list[Arm], held: list[list[Coupling]]) -> Joined:
-    """The system on its `sites`, and the arms with the couplings that each holds."""
+def join(system: System, sites: Array, arms: list[Arm], held: list[Carried]) -> Joined:
+    """The system on its `sites`, and the arms with what each holds."""
     shell = system.shell
     offsets = offsets_of(system.hamiltonian)
     _check_apart(shell, sites, arms, np.array(offsets))
@@ -121,7 +139,11 @@ def join(system: System, sites: Array, arms: list[Arm], held: list[list[Coupling
     parts: list[Part] = []
     couplings = []
     for own, in_arm in zip(in_arms, held, strict=True):
-        couplings += [replace(c, amplitude=spread(c.amplitude, own)) for c in in_arm]
+        couplings += [replace(c, amplitude=spread(c.amplitude, own)) for c in in_arm.couplings]
+        parts += [
+            Pairing(spread(p.amplitude, own), spread(p.phase, own), p.scale)
+            for p in in_arm.pairings
+        ]
     for part in (part for own in system.parts for part in own):
         if isinstance(part, Coupling):
             couplings.append(replace(part, amplitude=spread(part.amplitude, device, sites)))
@@ -135,13 +157,13 @@ def join(system: System, sites: Array, arms: list[Arm], held: list[list[Coupling
         slowing = spread(slowing, device, sites)
         for own, values in zip(in_arms, _slowings(arms, scheme), strict=True):
             slowing[own] = values
-    phases = _phases(system, straight, offsets, arms, cells)
+    phases, regauged = _phases(system, straight, offsets, arms, cells)
     links = Links(slowing, phases.__getitem__ if phases else None)
     hamiltonian = system.recipe.assembled(bent, parts + _summed(couplings), links)
 
     origins = np.full(len(bent), -1)
     origins[device] = sites
-    return Joined(hamiltonian, origins, cells, [arm.step for arm in arms])
+    return Joined(hamiltonian, origins, cells, [arm.step for arm in arms], regauged)
 
 
 def _summed(couplings: list[Coupling]) -> list[Part]:
@@ -183,21 +205,27 @@ def _phases(
     offsets: list[tuple[int, ...]],
     arms: list[Arm],
     cells: list[Array],
-) -> dict[tuple[int, ...], Array]:
-    """The fields' phases on the links, alike in all the cells of a lead. Empty with no field."""
+) -> tuple[dict[tuple[int, ...], Array], list[bool]]:
+    """The fields' phases on the links, alike in all the cells of a lead. Empty with no field.
+
+    Also whether each lead has needed another gauge for that.
+    """
+    regauged = [False] * len(arms)
     total: dict[tuple[int, ...], Array] = {}
     for (entry, _), parts in zip(system.recipe.terms, system.parts, strict=True):
         if fields := [part for part in parts if isinstance(part, Peierls)]:
             phases = {offset: link_phases(shell, offset, fields) for offset in offsets}
-            for arm, own in zip(arms, cells, strict=True):
-                if not make_periodic(shell, own, phases):
+            for k, (arm, own) in enumerate(zip(arms, cells, strict=True)):
+                changed = make_periodic(shell, own, phases)
+                if changed is None:
                     raise InputError(
                         f"The field of the {entry.label} changes along {arm.cut.name.lower()}, so "
                         "the lead is not periodic. Make the field uniform there, or use a Contact "
                         "in its place."
                     )
+                regauged[k] |= changed
             total = {offset: total.get(offset, 0) + phases[offset] for offset in offsets}
-    return total
+    return total, regauged
 
 
 def _check_apart(shell: Shell, sites: Array, arms: list[Arm], offsets: Array) -> None:

@@ -19,6 +19,8 @@ from .directions import orientation
 from .presence import within_leads
 from .terminals import Lead
 
+_KEPT = 2  # layouts: that of the last device, before and after it was hollowed
+
 Offsets = tuple[tuple[int, ...], ...]
 
 
@@ -46,7 +48,7 @@ class Cuts:
     vectors: Array
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(_KEPT)
 def cuts_of(shell: Shell, planes: tuple[Plane, ...], reach: int) -> Cuts:
     """For links of up to `reach` steps."""
     if not planes:
@@ -62,13 +64,13 @@ def cuts_of(shell: Shell, planes: tuple[Plane, ...], reach: int) -> Cuts:
     return Cuts(shell, cuts, vectors)
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(_KEPT)
 def arms_of(found: Cuts, offsets: Offsets) -> list[Arm]:
     pairs = zip(found.cuts, found.vectors, strict=True)
     return [arm_of(found.shell, cut, vector, np.array(offsets)) for cut, vector in pairs]
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(_KEPT)
 def device_of(found: Cuts, touched: tuple[tuple[int, ...], ...]) -> tuple[Array, Shell]:
     """The sites between the terminals, and the shell to which only the mesh under those counts.
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from voxelize.base.errors import InputError, unknown
 
 from ...registry.registry import as_list
@@ -20,11 +22,13 @@ class Lead:
         point: a point on the plane, in the mesh's unit.
         normal: the direction in which the lead runs. The mesh beyond the plane is dropped.
         radius: if given, only the cross-sections that come this near to `point` are continued.
+        superconducting: whether it carries on the pairing at its cut, with its phase and vortex.
     """
 
     point: Any
     normal: Any
     radius: float | None = None
+    superconducting: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ def terminals_of(values: Any) -> list[Lead | Contact]:
 
 
 def _terminal(value: Any) -> Lead | Contact:
+    if isinstance(value, Lead) and not isinstance(value.superconducting, bool | np.bool_):
+        raise InputError(f"Give `superconducting` as True or False, not {value.superconducting!r}.")
     if isinstance(value, Lead | Contact):
         return value
     if isinstance(value, Mapping):
@@ -64,5 +70,5 @@ def _terminal(value: Any) -> Lead | Contact:
         for key in set(value) - set(names):
             raise unknown(f"key of a {kind.__name__.lower()}:", key, names)
         if kind is Contact or {"point", "normal"} <= set(value):
-            return kind(**value)
+            return _terminal(kind(**value))
     raise InputError(f"{value!r} is no terminal. Give Lead(point, normal) or Contact(region).")

@@ -13,11 +13,13 @@ from voxelize.base.arrays import Array
 
 from ...accuracy.shape import depth_warnings
 from ...solvers.resolvent.patches import rows_of
+from ...states.endless import Endless
 from ..base.system import System
 from .arm import Arm
 from .carried import Carried, carried
 from .cell import LeadCell, blocks_of
 from .contact import ContactLayer, layer_of
+from .core import hollowed
 from .cut import cut_warnings
 from .joined import Joined, join, offsets_of
 from .layout import Plane, arms_of, cuts_of, device_of
@@ -68,19 +70,28 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
     }
     touched = [cuts[k].behind if k in cuts else layers[k].interface for k in range(len(terminals))]
     sites, shell = device_of(found, tuple(tuple(own.tolist()) for own in touched))
+    if hollow := hollowed(system, found.shell, sites):
+        return terminated(System(recipe, hollow), terminals)
     if cuts:
         system = System(recipe, shell)
 
     arms = arms_of(found, tuple(offsets_of(system.hamiltonian)))
-    held = [carried(recipe, arm) for arm in arms]
-    joined = join(system, sites, arms, [own.couplings for own in held])
+    paired = [t.superconducting for t in terminals if isinstance(t, Lead)]
+    held = [carried(recipe, arm, paired=own) for arm, own in zip(arms, paired, strict=True)]
+    for arm, own, wanted in zip(arms, held, paired, strict=True):
+        if wanted and not own.pairings:
+            raise InputError(
+                f"{arm.cut.name} is to be superconducting, but there is no pairing at its cut. Add "
+                "a pairing whose region reaches past the cut."
+            )
+    joined = join(system, sites, arms, held)
     matrix = joined.hamiltonian.sparse()
 
     made: dict[int, LeadCell | ContactLayer] = {}
     inside = np.ones(len(joined.origins), bool)
-    for k, arm, own, cells in zip(cuts, arms, held, joined.cells, strict=True):
-        made[k], last = _cell(system, matrix, arm, own, cells)
-        inside[cells[last + 1 :]] = False
+    for lead, k in enumerate(cuts):
+        made[k], last = _cell(system, matrix, joined, lead, arms[lead], held[lead])
+        inside[joined.cells[lead][last + 1 :]] = False
     joined_index = np.zeros(len(shell), int)
     joined_index[joined.origins[joined.origins >= 0]] = np.flatnonzero(joined.origins >= 0)
     for k, layer in layers.items():
@@ -95,23 +106,26 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
 
 
 def lone_cell(system: System, lead: Lead) -> LeadCell:
-    """The cell of one lead, with no device."""
+    """The cell of one lead, with no device, and with any pairing at its cut."""
     found = cuts_of(system.shell, (Plane.of(lead, "The lead"),), system.hamiltonian.reach)
+    if hollow := hollowed(system, found.shell, found.cuts[0].behind):
+        return lone_cell(system.on(hollow), lead)
     if found.shell is not system.shell:
         system = system.on(found.shell)
     (arm,) = arms_of(found, tuple(offsets_of(system.hamiltonian)))
-    held = carried(system.recipe, arm)
-    joined = join(system, arm.cut.behind, [arm], [held.couplings])
-    cell, _ = _cell(system, joined.hamiltonian.sparse(), arm, held, joined.cells[0])
+    held = carried(system.recipe, arm, paired=True)
+    joined = join(system, arm.cut.behind, [arm], [held])
+    cell, _ = _cell(system, joined.hamiltonian.sparse(), joined, 0, arm, held)
     return replace(
         cell, warnings=cell.warnings + depth_warnings(system.shell, system.recipe.scheme)
     )
 
 
 def _cell(
-    system: System, matrix: Any, arm: Arm, held: Carried, cells: Array
+    system: System, matrix: Any, joined: Joined, lead: int, arm: Arm, held: Carried
 ) -> tuple[LeadCell, int]:
     """The lead's cell, and the number of the last one that belongs to the device."""
+    cells = joined.cells[lead]
     within, outward, last = blocks_of(matrix, cells, system.hamiltonian.orbitals, arm.cut.name)
     record = {
         "lattice_vector": arm.step.tolist(),
@@ -121,4 +135,14 @@ def _cell(
     unit = system.lattice_energy
     period = arm.period * system.shell.spacing
     warnings = cut_warnings(system.shell, arm.cut) + held.warnings
-    return LeadCell(unit * within, unit * outward, period, cells[last], record, warnings), last
+    if held.pairings and joined.regauged[lead]:
+        warnings.append(
+            f"The vector potential changes along {arm.cut.name.lower()}, and so would the flow of "
+            "its condensate. The lead keeps the flow near its cut. To choose it, give a "
+            "vector_potential that does not change along the lead."
+        )
+    endless = Endless(joined.ring(lead), unit, system.recipe.scheme.width)
+    paired = bool(held.pairings)
+    return LeadCell(
+        unit * within, unit * outward, period, cells[last], paired, record, warnings, endless
+    ), last

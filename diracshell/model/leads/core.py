@@ -1,0 +1,58 @@
+"""A hollow for the flux along a thin wire.
+
+A field takes its phases from the surface, so all the flux along a wire runs through its core. If
+the shell is so deep that it fills the core, half a quantum binds a false channel there.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gapping import Peierls
+from gapping.peierls import link_phases
+from voxelize import Shell
+from voxelize.base.arrays import Array, length
+from voxelize.shell import STEPS, TIE
+
+from ...accuracy.shape import SHALLOWEST
+from ..base.system import System
+
+_PIERCED = 0.4  # radians. Half a quantum gives at least π/4, where it is shared around a site
+_IN_THE_CORE = 0.8  # the mean of a plaquette's four normals is shorter than this
+_DEPTHS_A_STEP = 4
+
+
+def hollowed(system: System, shell: Shell, sites: Array) -> Shell | None:
+    """The shell with a hollow for any flux through the core of `sites`. None if it needs none."""
+    fields = [part for own in system.parts for part in own if isinstance(part, Peierls)]
+    if not fields:
+        return None
+    ahead = [shell.neighbours(step) for step in STEPS]
+    phases = [link_phases(shell, tuple(step), fields) for step in STEPS]
+
+    depths = []
+    for a, b in ((0, 1), (1, 2), (2, 0)):
+        corners = np.array([sites, ahead[a][sites], ahead[b][sites], ahead[b][ahead[a][sites]]])
+        here, first, second, _ = corners = corners[:, (corners >= 0).all(axis=0)]
+        flux = phases[a][here] + phases[b][first] - phases[a][second] - phases[b][here]
+        pierced = np.abs(np.angle(np.exp(1j * flux))) > _PIERCED
+        pierced &= length(shell.normals[corners].mean(axis=0)) < _IN_THE_CORE
+        pierced &= ~shell.gapped[corners].any(axis=0)
+        depths += (-shell.distances[corners[:, pierced]]).max(axis=0).tolist()
+
+    # Where there is no room for a hollow, the wire has a warning for its thin wall.
+    deep = [depth for depth in depths if depth > SHALLOWEST + 2 * TIE]
+    if not deep:
+        return None
+    return _shallower(shell, math.floor(_DEPTHS_A_STEP * (min(deep) - 2 * TIE)) / _DEPTHS_A_STEP)
+
+
+@functools.lru_cache(maxsize=1)
+def _shallower(shell: Shell, inner: float) -> Shell:
+    kept = shell.distances >= -inner - TIE
+    names = "cells", "distances", "normals", "faces", "overhang"
+    return replace(shell, inner=inner, **{name: getattr(shell, name)[kept] for name in names})

@@ -1,0 +1,144 @@
+"""The least |E| of a periodic Hamiltonian, over its whole zone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from voxelize.base.arrays import Array, length
+
+from ...runtime.threads import parallel, serial_blas
+from .bloch import RESIDUAL, BlochBasis, Family, folded, grid_of
+
+# In lattice units.
+_FIRST_REACH = 0.2  # of the basis. It grows until there is a band within it
+_FIRST_LEVELS = 8  # in a large cell the first reach is lower, and holds about so many states
+_WIDER = 1.6
+_STEEPEST = 1.5  # of a band
+_FINEST_BOX = 0.01  # of the search, which then closes in on each minimum
+_CLOSE = 1e-7  # of a wave number
+_NO_GAP = 3e-7  # rounding: nothing lower needs to be looked for
+
+_MOST_BOXES = {1: 1024, 2: 32, 3: 8}  # along each phase, by the number of periods
+_MOST_MINIMA = 6  # that are closed in on
+
+Height = Callable[[Array], float]
+
+
+class LeastEnergy(NamedTuple):
+    """In lattice units. The error is the residual's square, since that lies at energies over 1."""
+
+    energy: float
+    phases: Array
+    error: float
+    density: Array  # of its state, on each site
+
+
+def least_energy(family: Family) -> LeastEnergy:
+    # The bands of a superconductor at -k are those at k, upside down.
+    hamiltonian = family.hamiltonian
+    half = hamiltonian.superconducting
+    samples, radius = family.samples_of_zone(half=half)
+    area = (np.abs(hamiltonian.shell.distances) < 1).sum() / 2
+    reach = min(_FIRST_REACH, math.sqrt(2 * math.pi * _FIRST_LEVELS / area))
+
+    with serial_blas():
+        while True:
+            basis = BlochBasis(family, samples, radius, reach)
+            phases = _lowest_place(basis, half=half)
+            low = basis.low(phases, 1)
+            if low.magnitudes.min(initial=np.inf) < reach:
+                break
+            reach = _WIDER * min(low.magnitudes.min(initial=np.inf), basis.edge)
+        if low.residuals[0] > RESIDUAL:
+            basis.add(phases[None])
+            phases = _lowest_place(basis, half=half)
+            low = basis.low(phases, 1)
+
+    state = basis.projected.basis @ low.coefficients[:, 0].astype(np.complex64)
+    density = (np.abs(state) ** 2).reshape(-1, hamiltonian.orbitals).sum(axis=1)
+    return LeastEnergy(abs(float(low.energies[0])), phases, float(low.residuals[0]) ** 2, density)
+
+
+def _lowest_place(basis: BlochBasis, *, half: bool) -> Array:
+    def within(phases: Array) -> Array:
+        phases = folded(phases)
+        return -phases if half and phases[0] < 0 else phases
+
+    def height(phases: Array) -> float:
+        low = basis.low(within(phases), 1)
+        is_true = low.residuals < _FINEST_BOX
+        return float(
+            np.where(is_true, np.abs(low.energies), low.magnitudes).min(initial=basis.edge)
+        )
+
+    centres, heights, sides = _open_boxes(basis.family, height, basis.edge, half=half)
+    best = heights[0], centres[0]
+    if best[0] >= basis.edge:
+        return within(best[1])
+
+    # A box beside a lower one lies on that one's slope.
+    dips = [
+        centre
+        for k, centre in enumerate(centres)
+        if not (np.abs(folded(centres[:k] - centre)) < 1.5 * sides).all(axis=1).any()
+    ]
+    for centre in dips[:_MOST_MINIMA]:
+        if best[0] > _NO_GAP:
+            found = _closed_in(height, centre, sides, basis.family.widths)
+            best = min(best, found, key=lambda pair: pair[0])
+    return within(best[1])
+
+
+def _open_boxes(
+    family: Family, height: Height, ceiling: float, *, half: bool
+) -> tuple[Array, Array, Array]:
+    """Halve the boxes that could hold the minimum. Returns them by ascending height."""
+    periods = len(family.widths)
+    sides = np.full(periods, 2 * np.pi)
+    centres = np.zeros((1, periods))
+    if half:
+        sides[0] = np.pi
+        centres[0, 0] = np.pi / 2
+    finest = 2 * np.pi * np.maximum(_FINEST_BOX / family.widths, 1.01 / _MOST_BOXES[periods])
+
+    least = ceiling
+    while True:
+        heights = np.array(parallel(height, centres))
+        least = min(least, heights.min())
+        sizes = sides * family.widths / (2 * np.pi)
+        is_open = heights - _STEEPEST * length(sizes) / 2 <= least
+        centres = centres[is_open]
+        heights = heights[is_open]
+        halved = sides > finest
+        if not halved.any():
+            order = np.argsort(heights, kind="stable")
+            return centres[order], heights[order], sides
+        halved &= sizes >= sizes[halved].max() / 2
+        sides = np.where(halved, sides / 2, sides)
+        corners = grid_of([np.array([-0.5, 0.5] if split else [0.0]) for split in halved])
+        centres = (centres[:, None] + corners * sides).reshape(-1, periods)
+
+
+def _closed_in(height: Height, centre: Array, sides: Array, widths: Array) -> tuple[float, Array]:
+    """The minimum near a box. The square of the energy is smooth, also where bands cross."""
+    from scipy.optimize import minimize, minimize_scalar
+
+    tolerance = _CLOSE * 2 * np.pi / widths.max()
+    if len(centre) == 1:
+        found = minimize_scalar(
+            lambda step: height(centre + step) ** 2,
+            bounds=(-sides[0], sides[0]),
+            options={"xatol": tolerance},
+        )
+        return math.sqrt(found.fun), centre + found.x
+    options = {
+        "initial_simplex": np.vstack([centre, centre + np.diag(sides / 2)]),
+        "xatol": 30 * tolerance,
+        "fatol": np.inf,
+    }
+    found = minimize(lambda at: height(at) ** 2, centre, method="Nelder-Mead", options=options)
+    return math.sqrt(found.fun), found.x
