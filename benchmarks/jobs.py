@@ -180,6 +180,59 @@ def ribbon() -> dict[str, Any]:
     return curve(model, between_leads(400), np.linspace(0.5, 50, 100))
 
 
+def _proximitized(flux: Any, mu: Any, pairing: float, *regions: str) -> list[Any]:
+    terms = [ds.term("flux_line", flux=flux), ds.term("chemical_potential", value=mu)]
+    paired = [ds.term("pairing", value=pairing, winding=1, region=own) for own in regions or [None]]
+    return terms + paired
+
+
+def phase_diagram(who: str) -> dict[str, Any]:
+    """Of a wire of radius 8. The peer diagonalises the cell at two points, at one wave number."""
+    import trimesh
+
+    mesh = trimesh.creation.cylinder(8, 14, sections=96)
+    lead = ds.Lead((0, 0, 0), (0, 0, 1))
+    sweeps = {"flux": np.linspace(0, 0.5, 20), "mu": np.linspace(0, 0.06, 20)}
+    points = [(3, 4), (17, 2)]  # at both, the gap lies at zero wave number
+    if who == "ours":
+        study = ds.Study(
+            [mesh],
+            [{"name": "topology", "lead": lead}],
+            model={"spacing": 1.0},
+            terms=_proximitized("flux", "mu", 0.03),
+            parameters=sweeps,
+        )
+        seconds, result = timed(study.run)
+        excess = (0.5 - sweeps["flux"][:, None]) / 8 - np.hypot(sweeps["mu"], 0.03)
+        wrong = (result["majorana_number"][0] != np.sign(excess)) & (np.abs(excess) > 5e-4)
+        gaps = [result["gap"][0][point] for point in points]
+        return {"seconds": seconds, "gaps": gaps, "wrong": int(wrong.sum())}
+
+    models = [
+        ds.Model(mesh, 1.0, terms=_proximitized(sweeps["flux"][i], sweeps["mu"][j], 0.03))
+        for i, j in points
+    ]
+    cells = [ds.toolkit.lead_cell(model, lead).bloch(0) for model in models]
+    seconds, gaps = timed(lambda: [np.abs(np.linalg.eigvalsh(c.toarray())).min() for c in cells])
+    return {"seconds": seconds / len(cells), "gaps": gaps, "rows": cells[0].shape[0]}
+
+
+def junction(length: str) -> dict[str, Any]:
+    """32 phases, beside one solve for the levels that one phase would take."""
+    import trimesh
+
+    half = float(length) / 2
+    mesh = trimesh.creation.cylinder(8, 2 * half + 60, sections=96)
+    model = ds.Model(mesh, 1.0, terms=_proximitized(0.5, 0.05, 0.1, f"z < -{half}", f"z > {half}"))
+    phases = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    seconds, found = timed(lambda: model.observe("supercurrent", region="z > 0", phases=phases))
+    windows = found.record["windows"]
+    single, states = timed(lambda: ds.toolkit.states_within(model, 0, windows[-1]))
+    levels = found["andreev_levels"][0]
+    apart = np.abs(states.energies[states.energies > 0][: len(levels)] - levels).max()
+    return {"seconds": seconds, "single": single, "states": len(states), "apart": apart}
+
+
 def shell(source: str, spacing: str) -> dict[str, Any]:
     from voxelize import build_shell
 

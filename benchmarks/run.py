@@ -39,6 +39,7 @@ USABLE_RESIDUAL = 1e-3
 ORTHONORMAL = 1e-6
 NEAR_EXACT = 0.005  # of each level of a sphere, where no peer can follow
 SAME_TRANSMISSION = 1e-4
+SAME_GAP = 4e-5  # in lattice units
 SAME_DENSITY = 4.0  # standard errors between two random estimates of a density of states
 
 
@@ -214,6 +215,28 @@ def ribbon() -> None:
     show("100 energies", figures, f"{figures['sites']:,} sites, error {figures['error']:.0e}")
 
 
+def phase_diagram() -> None:
+    own = job("phase_diagram", "ours")
+    dense = job("phase_diagram", "dense")
+    apart = np.abs(np.subtract(own["gaps"], dense["gaps"])).max()
+    if own["wrong"] or apart > SAME_GAP:
+        raise Wrong(f"{own['wrong']} Majorana numbers are wrong, and gaps differ by {apart:.0e}.")
+    show("20 × 20 points", own, f"gaps differ by {apart:.0e}")
+    show("dense, once", dense, f"{dense['rows']:,} rows")
+    ratio = 400 * dense["seconds"] / own["seconds"]
+    print(f"  ratio: {ratio:.0f} for each wave number that a dense search would take")
+
+
+def supercurrent() -> None:
+    for length in ("4", "30"):
+        figures = job("junction", length)
+        if figures["apart"] > SAME_GAP:
+            raise Wrong(f"The Andreev levels differ from a full solve's by {figures['apart']:.0e}.")
+        remark = f"one solve of {figures['states']} states takes {figures['single']:.1f} s"
+        show(f"32 phases, {length} steps", figures, remark)
+        print(f"  in single solves: {figures['seconds'] / figures['single']:.1f}")
+
+
 def threads() -> None:
     cases: dict[str, Callable[..., Figures]] = {
         "sphere": partial(ours, "sphere"),
@@ -293,6 +316,8 @@ CASES: dict[str, Callable[[], None]] = {
     "transport": transport,
     "long-wire": long_wire,
     "ribbon": ribbon,
+    "phase-diagram": phase_diagram,
+    "supercurrent": supercurrent,
     **{case.__name__: case for case in (tolerance, threads, startup, roofline, meshing, million)},
 }
 

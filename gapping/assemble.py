@@ -106,7 +106,7 @@ def _bhz(
     depth = shell.distances
     wilson = np.where(plain, NEAREST.wilson, sum(hop.wilson for hop in scheme.stencil))
     couplings = [Coupling(pauli("0z"), scale * (scheme.mass(depth) - 6 * wilson))]
-    kinetic = -0.5j * spin(shell.grid.axes) @ pauli("0x")
+    kinetic = -0.5j * spin(shell.grid.dual) @ pauli("0x")
     for axis, hop in itertools.product(range(3), scheme.stencil):
         offset = tuple(map(int, hop.reach * STEPS[axis]))
         other = shell.neighbours(offset)

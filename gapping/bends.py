@@ -23,14 +23,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from voxelize import Shell
+from voxelize import Shell, Surface
 from voxelize.base.arrays import Array, length
 from voxelize.distance.averages import Average, quadrature
+from voxelize.surface import images_of
 
 FLANKS = 2.0  # the width over which the delay is spread, in blurs
 # A wall of no thickness has u = 1, and no finite stretch. It is reported as a thin wall instead.
 _LEAST_ALIGNMENT = 0.3
 _SAMPLING = 0.4  # of the blur: the distance between the points that stand for the mesh
+_REACH = 4.0  # standard deviations, at which an average ends
 _FLAT = 1e-12  # a smaller u, or a smaller spread of the normals, is rounding
 _UPPER = np.triu_indices(3)
 
@@ -77,23 +79,36 @@ def _correction(shell: Shell, bending: Bending) -> Correction:
     surface = shell.surface
     blur = bending.blur * shell.spacing
     points, areas, normals = quadrature(surface.vertices[surface.faces], _SAMPLING * blur)
-    normals = normals @ shell.grid.axes.T
+    normals = normals @ shell.grid.frame.T
     if shell.presence is not None:
         areas = areas * shell.presence(points)
         points, areas, normals = (values[areas > 0] for values in (points, areas, normals))
 
-    mean_normal = Average(replace(shell.grid, spacing=blur), points, areas, normals)
+    grid = replace(shell.grid, axes=shell.grid.frame)
+    seen = _with_images(surface, _REACH * blur, points, areas, normals)
+    mean_normal = Average(replace(grid, spacing=blur), *seen)
     stretch = bending.stretch(length(mean_normal(points)))
 
     products = normals[:, _UPPER[0]] * normals[:, _UPPER[1]]
-    flanks = replace(shell.grid, spacing=FLANKS * blur)
-    spread = Average(flanks, points, areas, np.column_stack([stretch, products]))(shell.anchors)
+    values = np.column_stack([stretch, products])
+    seen = _with_images(surface, _REACH * FLANKS * blur, points, areas, values)
+    spread = Average(replace(grid, spacing=FLANKS * blur), *seen)(shell.anchors)
     delay = spread[:, 0] / (1 + spread[:, 0])
     slowing = delay[:, None, None] * (np.eye(3) - _along(spread[:, 1:]))
     slowing = shell.across @ slowing @ shell.across  # nothing bends along a lead
     slowing[np.abs(slowing) < _FLAT] = 0.0
     restored = areas @ (stretch / (1 + stretch)) / areas.sum()
     return Correction(slowing, float(restored))
+
+
+def _with_images(surface: Surface, reach: float, points: Array, *values: Array) -> list[Array]:
+    """Points with their values, and on an endless surface all their images within `reach`."""
+    if surface.periods is None:
+        return [points, *values]
+    cell = images_of(surface).seams.cell
+    beyond = np.abs(cell.fractions(surface.vertices)).max(axis=0) - 0.5
+    sources, shifts = cell.images(points[:, None], beyond + reach * length(cell.dual))
+    return [points[sources] + shifts @ cell.periods, *(own[sources] for own in values)]
 
 
 def _along(products: Array) -> Array:

@@ -106,6 +106,25 @@ class Hamiltonian:
                 total += coupling.amplitude * np.trace(coupling.matrix[:4, :4]).real / 4
         return total
 
+    def pairing(self) -> Array:
+        """(n,) the complex Δ on each site."""
+        total = np.zeros(len(self.shell), complex)
+        for coupling in self.couplings if self.superconducting else ():
+            if coupling.offset == ONSITE and coupling not in self.gap:
+                total += coupling.amplitude * coupling.matrix[0, 4]
+        return total
+
+    def on(self, kept: Array) -> Hamiltonian:
+        """The same on the sites where `kept` (n,) is true."""
+        if kept.all():
+            return self
+        cut = {
+            c: replace(c, amplitude=np.broadcast_to(c.amplitude, len(kept))[kept])
+            for c in self.couplings
+        }
+        gap = tuple(cut[c] for c in self.gap if c in cut)
+        return replace(self, shell=self.shell.piece(kept), couplings=tuple(cut.values()), gap=gap)
+
     def shifted(self, energy: float) -> Hamiltonian:
         """H - energy."""
         if energy == 0:
@@ -114,14 +133,21 @@ class Hamiltonian:
 
     def at_momentum(self, momentum: Array) -> Hamiltonian:
         """The Bloch Hamiltonian of a periodic shell, for a wave vector (3,) along the lattice."""
-        couplings = []
+        kept = []
+        moved: dict[tuple[tuple[int, ...], bytes], Coupling] = {}
         for c in self.couplings:
-            if phase := momentum @ c.offset:
-                couplings.append(replace(c, amplitude=np.cos(phase) * c.amplitude))
-                couplings.append(Coupling(1j * c.matrix, np.sin(phase) * c.amplitude, c.offset))
-            else:
-                couplings.append(c)
-        return replace(self, couplings=tuple(couplings))
+            if not (phase := momentum @ c.offset):
+                kept.append(c)
+                continue
+
+            # A field has split each link into the same two parts, which can be shared.
+            for matrix, share in ((c.matrix + 0j, np.cos(phase)), (1j * c.matrix, np.sin(phase))):
+                first = matrix.flat[np.argmax(matrix != 0)]
+                sign = np.sign(first.real or first.imag)
+                key = c.offset, (sign * matrix + 0).tobytes()
+                earlier = moved[key].amplitude if key in moved else 0
+                moved[key] = Coupling(sign * matrix, earlier + sign * share * c.amplitude, c.offset)
+        return replace(self, couplings=(*kept, *moved.values()))
 
     def scaled(self, factor: Array) -> Hamiltonian:
         """D H D, for the diagonal matrix D with `factor` (n,) on each site."""

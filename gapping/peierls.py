@@ -15,6 +15,7 @@ from voxelize import Shell
 from voxelize.base.arrays import Array, dot, length
 
 from .parts import ONSITE, Coupling, Peierls
+from .translations import Translations
 
 Phases = Callable[[tuple[int, ...]], Array]  # from an offset to ∫A·dl on each site's link
 
@@ -26,14 +27,17 @@ _NO_WAY = 1e-9  # steps: two feet closer than this are one point, as they are ar
 def link_phases(shell: Shell, offset: tuple[int, ...], fields: Sequence[Peierls]) -> Array:
     """(n,) ∫A·dl from each site's foot to that of the site at `offset`; zero if that is missing."""
     other = shell.neighbours(offset)
-    apart = length(shell.feet[other] - shell.feet) > _NO_WAY * shell.spacing
+    onward = shell.onward(offset)
+    apart = length(shell.feet[other] + onward - shell.feet) > _NO_WAY * shell.spacing
     site = np.flatnonzero((other >= 0) & apart)
     start = shell.feet[site]
-    end = shell.feet[other[site]]
+    end = shell.feet[other[site]] + onward[site]
     turn = _turning_points(start, shell.normals[site], end, shell.normals[other[site]])
     phase = np.zeros(len(shell))
     for field in fields if len(site) else ():
         phase[site] += field.phase(start, turn) + field.phase(turn, end)
+    if onward.any():
+        phase -= Translations(shell, fields).gauge(shell.feet[other], onward)
     return phase
 
 

@@ -36,6 +36,15 @@ def test_knot(workspace):
     assert (workspace / "knot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_gyroid(workspace):
+    """The spinors of a minimal surface's Weierstrass form are four zero modes."""
+    printed = numbers(succeeds(workspace, "examples/gyroid.py"))
+    np.testing.assert_allclose(printed[2:6], 0, atol=2e-3)
+    np.testing.assert_allclose(printed, -printed[::-1], atol=2e-3)
+    assert printed[-1] > 0.1
+    assert (workspace / "gyroid.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_monopole(workspace):
     printed = re.findall(r"E R = \[(.*?)\]", succeeds(workspace, "examples/monopole.py"), re.S)
     for charge, row in zip((1, 2, 3), printed, strict=True):

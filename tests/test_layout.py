@@ -15,7 +15,7 @@ from diracshell.registry.registry import Registry
 
 # Each folder may import only those before it. A package's own name stands for its loose modules.
 ORDER = """
-    voxelize.base voxelize.readers voxelize.distance voxelize.repair voxelize
+    voxelize.base voxelize.readers voxelize.distance voxelize.repair voxelize.periodic voxelize
     gapping
     diracshell.runtime diracshell.solvers diracshell.solvers.resolvent diracshell.solvers.sweeps
     diracshell.accuracy diracshell.states diracshell.results diracshell.output diracshell.registry

@@ -13,6 +13,7 @@ from .base.arrays import Array, area_vectors, dot, length, unit
 from .base.errors import rounded
 from .base.topology import bodies_and_genus
 from .distance.queries import scatter
+from .periodic.seams import Seams
 from .shell import Shell
 from .surface import Surface, nearest_of
 
@@ -186,7 +187,12 @@ def _resolution(shell: Shell) -> Resolution:
         what = f"is at a sharp edge or bends with a radius under {_BEND:g} lattice steps"
         findings.append(probes.finding("tight curvature", hit, what, finer))
     vertices, faces = shell.isosurface()
-    bodies, genus = bodies_and_genus(faces)
+    if surface.periods is None:
+        bodies, genus = bodies_and_genus(faces)
+    elif surface.closed and len(faces):
+        bodies, genus = Seams(vertices, faces, surface.periods).bodies_and_genus()
+    else:  # a jagged rim cannot be told from a seam
+        bodies, genus = surface.bodies, surface.genus
     area = float(length(area_vectors(vertices[faces])).sum())
     if shell.presence is not None and _follows(shell, vertices, probes.points):
         return Resolution(bodies, genus, area, tuple(findings))

@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from .base import limits
-from .base.arrays import Array
+from .base.arrays import Array, length
 from .base.errors import InputError, finite, positive, rounded
 from .base.vtk import write_vtk
 from .distance.field import Sample
-from .distance.grid import Grid, find, narrow_band, pack, wrapped
+from .distance.grid import CORNERS, Grid, find, narrow_band, pack, wrapped
 from .distance.isosurface import isosurface
-from .surface import Surface, field_of, load, sealed
+from .loading import load, sealed
+from .periodic.fit import fitted
+from .surface import Surface, field_of, images_of
 
 STEPS = np.eye(3, dtype=int)
 TIE = 1e-4  # a lattice plane at exactly the shell's depth is kept whole, despite rounding
@@ -112,6 +114,14 @@ class Shell:
         """The same sites and links, for a lead whose sites stand for other places in the mesh."""
         return dataclasses.replace(self, _positions=positions, _anchors=anchors)
 
+    def piece(self, kept: Array) -> Shell:
+        """The sites where `kept` (n,) is true."""
+        names = "cells", "distances", "normals", "faces", "overhang", "_anchors", "_positions"
+        held = {name: getattr(self, name) for name in names}
+        return dataclasses.replace(
+            self, **{name: values[kept] for name, values in held.items() if values is not None}
+        )
+
     def counts(self, points: Array) -> Array:
         """Whether the mesh at points (m, 3) is in full use, and not replaced by a lead."""
         return np.ones(len(points), bool) if self.presence is None else self.presence(points) == 1
@@ -149,6 +159,23 @@ class Shell:
             self._links[key] = found.astype(np.int32)
         return self._links[key]
 
+    def onward(self, offset: Sequence[int] | Array) -> Array:
+        """What to add to the place of each site's neighbour, if their link goes round a period.
+
+        Args:
+            offset: three whole numbers of lattice steps.
+
+        Returns:
+            (n, 3) sums of periods in the mesh's unit, and zero for every other link.
+        """
+        periods = self.surface.periods
+        if periods is None:
+            return np.zeros((len(self), 3))
+        other = self.neighbours(offset)
+        step = self.spacing * np.asarray(offset) @ self.grid.axes
+        whole = np.round((self.positions + step - self.positions[other]) @ np.linalg.pinv(periods))
+        return np.asarray((other >= 0)[:, None] * whole @ periods)
+
     @property
     def links(self) -> Array:
         """(m, 2) the pairs of nearest neighbours, each once: along x, then y, then z."""
@@ -174,7 +201,15 @@ class Shell:
     def isosurface(self) -> tuple[Array, Array]:
         """Vertices and faces of the surface that the lattice really holds."""
         over = self.overhang <= 0.5
-        points, faces = isosurface(self.cells[over], self.distances[over])
+        if self.periods is None:
+            points, faces = isosurface(self.cells[over], self.distances[over])
+        else:  # the last cubes of a period have corners in the next
+            cells = (self.cells[over, None] + CORNERS).reshape(-1, 3)
+            cells = cells[np.unique(pack(cells), return_index=True)[1]]
+            cells = cells[np.append(over, False)[self.index(cells)]]
+            sites = self.index(cells)
+            own = (self.cells[sites] == cells).all(axis=1)
+            points, faces = isosurface(cells, self.distances[sites], own)
         return self.grid.positions(points), faces
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -189,7 +224,9 @@ class Shell:
             "gapped": self.gapped,
             "missing_normal": self.missing_normals,
         }
-        write_vtk(path, self.positions, self.links, data)
+        links = self.links
+        is_short = length(np.diff(self.positions[links], axis=1)[:, 0]) < 1.5 * self.spacing
+        write_vtk(path, self.positions, links[is_short], data)  # none that goes round a period
 
     def __repr__(self) -> str:
         return (
@@ -212,7 +249,7 @@ def build_shell(
 
     Args:
         surface: a `Surface`, or anything that `load` takes.
-        spacing: the lattice constant, in the mesh's unit.
+        spacing: the lattice constant, in the mesh's unit. It is adjusted to fit any periods.
         inner, outer: the depths, in lattice steps.
         rim: how many steps the shell of an open sheet reaches past its edge.
         origin: a lattice point. By default, the centre of the bounding box.
@@ -230,20 +267,21 @@ def build_shell(
     if math.sqrt(surface.area) < 3 * spacing:
         raise InputError(f"A spacing of {spacing:g} leaves no shell: the mesh is too small. {mend}")
     surface = sealed(surface, spacing)
-    axes = np.eye(3) if axes is None else np.array(axes, float)
-    if axes.shape != (3, 3) or not np.allclose(axes @ axes.T, np.eye(3)) or np.linalg.det(axes) < 0:
-        raise InputError("The lattice's axes must be the rows of a rotation matrix.")
-    if origin is None:
-        turned = surface.vertices @ axes.T
-        origin = (turned.min(axis=0) + turned.max(axis=0)) / 2 @ axes
-    grid = Grid(np.array(origin, float), axes, spacing)
+    periods = None
+    if surface.periods is None:
+        grid = _grid(surface, spacing, origin, axes)
+    elif origin is None and axes is None:
+        grid, periods = fitted(images_of(surface).seams.cell, spacing)
+        spacing = grid.spacing
+    else:
+        raise InputError("The lattice of a periodic surface follows it. Give no origin or axes.")
 
     def keep(sample: Sample) -> Array:
         depth = sample.distance / spacing
         return (depth >= -inner - TIE) & (depth <= outer + TIE) & (sample.overhang <= rim * spacing)
 
     reach = math.hypot(max(inner, outer), 0 if surface.closed else rim) + TIE
-    cells, field = narrow_band(field_of(surface), grid, surface.vertices, reach, keep)
+    cells, field = narrow_band(field_of(surface), grid, surface.vertices, reach, keep, periods)
     if not (field.distance < 0).any():
         raise InputError(
             f"A spacing of {spacing:g} leaves no shell: no lattice site is inside the surface. "
@@ -251,4 +289,21 @@ def build_shell(
         )
     distances = field.distance / spacing
     overhang = field.overhang / spacing
-    return Shell(surface, grid, cells, distances, field.normal, field.face, overhang, inner, outer)
+    shell = Shell(surface, grid, cells, distances, field.normal, field.face, overhang, inner, outer)
+    if periods is None:
+        return shell
+
+    # Each site stands over the mesh that was given, whatever the shape of its cell.
+    homes = images_of(surface).homed(shell.positions)
+    homes.flags.writeable = False
+    return dataclasses.replace(shell, periods=periods, _positions=homes)
+
+
+def _grid(surface: Surface, spacing: float, origin: Any, axes: Any) -> Grid:
+    axes = np.eye(3) if axes is None else np.array(axes, float)
+    if axes.shape != (3, 3) or not np.allclose(axes @ axes.T, np.eye(3)) or np.linalg.det(axes) < 0:
+        raise InputError("The lattice's axes must be the rows of a rotation matrix.")
+    if origin is None:
+        turned = surface.vertices @ axes.T
+        origin = (turned.min(axis=0) + turned.max(axis=0)) / 2 @ axes
+    return Grid(np.array(origin, float), axes, spacing)

@@ -11,6 +11,7 @@ from gapping.schemes import Scheme
 from voxelize import Shell, Surface, check_resolution
 from voxelize.base.errors import rounded
 from voxelize.resolution import CLEARANCE, GAP, WALL, rooms
+from voxelize.surface import images_of
 
 # Two faces that look at one another couple. On flat walls CLEARANCE steps apart that splits the
 # cone by this energy, in lattice units, which then falls by so many e-folds a step.
@@ -59,6 +60,20 @@ def depth_warnings(shell: Shell, scheme: Scheme) -> list[str]:
     ]
 
 
+def joining_warnings(surface: Surface) -> list[str]:
+    """A period that is a little too long leaves a gap between the cells, and looks right."""
+    if surface.periods is None:
+        return []
+    shifts = images_of(surface).seams.shifts
+    joined = np.linalg.matrix_rank(shifts) if len(shifts) else 0
+    if joined == len(surface.periods):
+        return []
+    return [
+        f"The mesh joins its images along only {joined} of its {len(surface.periods)} period(s), "
+        "so it is an array of separate bodies. If that is not meant, check the periods."
+    ]
+
+
 def shape_warnings(shell: Shell, scheme: Scheme) -> list[str]:
     """What the user must know of how this scheme holds this shape."""
     surface = shell.surface
@@ -70,7 +85,7 @@ def shape_warnings(shell: Shell, scheme: Scheme) -> list[str]:
         findings.pop("tight curvature", None)
         if 0 < 1 - resolution.area / surface.area < share:  # the missing area has been given back
             findings.pop("area", None)
-    messages = list(findings.values())
+    messages = [*findings.values(), *joining_warnings(surface)]
     if share > _MOST_RESTORED:
         finer = rounded(spacing * 0.8 * _MOST_RESTORED / share)
         messages.append(

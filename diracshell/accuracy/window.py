@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -30,8 +31,8 @@ def spacing_for(energy: float, spacing: float) -> float | None:
     return rounded(spacing * WINDOW / energy)
 
 
-def too_strong(label: str, parts: Sequence[Part], shell: Shell) -> list[str]:
-    """A warning if a term, in lattice units, takes the cone out of the trusted window."""
+def strength_of(parts: Sequence[Part], shell: Shell) -> float:
+    """The largest energy that a term gives the cone, in lattice units."""
     near = np.abs(shell.distances) < _SURFACE_DEPTH
     if shell.presence is not None:
         near[near] = shell.counts(shell.feet[near])
@@ -43,8 +44,12 @@ def too_strong(label: str, parts: Sequence[Part], shell: Shell) -> list[str]:
     sizes += [np.broadcast_to(part.amplitude, len(shell))[near].max() for part in soft]
     if fields := [part for part in parts if isinstance(part, Peierls)]:
         sizes.append(math.sqrt(2 * _flux_density(shell, fields, near)))  # the first Landau level
+    return float(max(sizes))
 
-    size = max(sizes)
+
+def too_strong(label: str, parts: Sequence[Part], shell: Shell) -> list[str]:
+    """A warning if a term, in lattice units, takes the cone out of the trusted window."""
+    size = strength_of(parts, shell)
     finer = spacing_for(size, shell.spacing)
     if finer is None:
         return []
@@ -56,17 +61,11 @@ def too_strong(label: str, parts: Sequence[Part], shell: Shell) -> list[str]:
 
 def _flux_density(shell: Shell, fields: list[Peierls], near: Array) -> float:
     """The flux through a plaquette, leaving aside the few that a thin solenoid pierces."""
-    ahead = [shell.neighbours(step) for step in np.eye(3, dtype=int)]
-    positions = shell.positions
-    phase = np.zeros((3, len(shell)))
-    for axis, other in enumerate(ahead):
-        linked = other >= 0
-        start = positions[linked]
-        end = positions[other[linked]]
-        phase[axis, linked] = sum(field.phase(start, end) for field in fields)
-    squares = np.zeros(len(shell))
-    for a, b in ((0, 1), (1, 2), (2, 0)):
-        whole = (ahead[a] >= 0) & (ahead[b] >= 0) & (ahead[b][ahead[a]] >= 0)
-        loop = phase[a] + phase[b][ahead[a]] - phase[a][ahead[b]] - phase[b]
-        squares += np.where(whole, loop, 0.0) ** 2
-    return math.sqrt(np.quantile(squares[near], _PLAIN_PLAQUETTES))
+    places = shell.positions[near]
+    steps = shell.spacing * shell.grid.axes
+    squares = np.zeros(len(places))
+    for first, second in itertools.combinations(steps, 2):
+        corners = [places, places + first, places + first + second, places + second, places]
+        sides = itertools.product(fields, itertools.pairwise(corners))
+        squares += sum(field.phase(*ends) for field, ends in sides) ** 2
+    return math.sqrt(np.quantile(squares, _PLAIN_PLAQUETTES))

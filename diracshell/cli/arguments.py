@@ -46,6 +46,12 @@ def _lattice(command: argparse.ArgumentParser) -> None:
         help="for an open mesh: simulate the sheet, or close its holes",
     )
     add(
+        "--periods",
+        action="append",
+        metavar="VECTORS",
+        help="of an endless surface, of which the mesh is one cell, as in '(20,0,0),(0,20,0)'",
+    )
+    add(
         "--levels",
         type=int,
         default=DEFAULT_LEVELS,

@@ -64,3 +64,10 @@ def session(*, as_json: bool) -> Iterator[Console]:
             yield console
         finally:
             console.settle()
+
+
+def spacing_remark(asked: float | None, used: float) -> str:
+    """What to print after a spacing that is not the one which was asked for."""
+    if asked == used:
+        return ""
+    return " (chosen)" if asked is None else " (adjusted)"

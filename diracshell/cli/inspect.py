@@ -9,12 +9,14 @@ from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, check_resolution, load
 from voxelize.base.atomic import check_writable
 from voxelize.base.errors import whole
-from voxelize.surface import StillOpen
+from voxelize.loading import StillOpen
+from voxelize.periodic.cell import printed
 
 from ..accuracy.shape import shape_warnings
 from ..model.shells import default_spacing, shell_for
 from ..solvers.memory import Demand
-from .console import Console
+from .console import Console, spacing_remark
+from .specs import vectors
 
 
 def _lattice(options: Namespace, shell: Shell, scheme: Scheme) -> dict[str, Any]:
@@ -34,7 +36,7 @@ def run(options: Namespace, console: Console) -> None:
     if options.save_shell:
         check_writable(options.save_shell, (".vtk",))
     whole("number of levels", options.levels)
-    surface = load(options.mesh, open=options.open)
+    surface = load(options.mesh, open=options.open, periods=vectors(options.periods))
     try:
         scheme = Scheme.named(DEFAULT)
         shell = shell_for(
@@ -53,12 +55,11 @@ def run(options: Namespace, console: Console) -> None:
     names = ("area", "volume", "bodies", "closed", "genus", "repairs")
     data: dict[str, Any] = {"faces": len(surface.faces), **{n: getattr(surface, n) for n in names}}
     data |= {"groups": sorted(surface.groups), **lattice}
+    missing = "none: the surface has no outside" if surface.closed else "none: the surface is open"
     rows = {
         "faces": f"{data['faces']:,}",
         "area": f"{surface.area:.6g}",
-        "volume": "none: the surface is open"
-        if surface.volume is None
-        else f"{surface.volume:.6g}",
+        "volume": missing if surface.volume is None else f"{surface.volume:.6g}",
         "size": " x ".join(
             f"{side:.4g}" for side in surface.vertices.max(axis=0) - surface.vertices.min(axis=0)
         ),
@@ -66,8 +67,11 @@ def run(options: Namespace, console: Console) -> None:
         "genus": surface.genus,
         "groups": ", ".join(data["groups"]) or "none",
         "repairs": "; ".join(surface.repairs) or "none needed",
-        "spacing": f"{data['spacing']:g}" + (" (chosen)" if options.spacing is None else ""),
+        "spacing": f"{data['spacing']:g}" + spacing_remark(options.spacing, data["spacing"]),
     }
+    if surface.periods is not None:
+        data["periods"] = surface.periods.tolist()
+        rows["periods"] = ", ".join(map(printed, surface.periods))
     if held := data.get("lattice"):
         rows["sites"] = f"{data['sites']:,}"
         rows["memory"] = f"about {data['memory_gb']:g} GB for {options.levels} levels"

@@ -22,9 +22,9 @@ from ..output.result import SUFFIXES, Result
 from ..registry.registry import Registry
 from ..results.labelled import outline
 from ..results.vocabulary import SPATIAL
-from .console import Console, table
+from .console import Console, spacing_remark, table
 from .crosscheck import beside, second_opinion
-from .specs import call
+from .specs import call, vectors
 
 # What `spectrum --json` holds, as far as the result has it.
 _LISTED = (
@@ -64,7 +64,7 @@ def _prepare(options: Namespace, console: Console) -> tuple[Surface, dict[str, A
         registry.find("terms", term["name"]).check_options(given)
     if "observable" in options:
         registry.find("observables", call(options.observable)["name"])
-    surface = load(options.mesh, open=options.open)
+    surface = load(options.mesh, open=options.open, periods=vectors(options.periods))
     for repair in surface.repairs:
         console.note(f"Repaired: {repair}")
     return surface, settings
@@ -82,7 +82,7 @@ def _model(options: Namespace, surface: Surface, settings: dict[str, Any]) -> Mo
 
 
 def _heading(options: Namespace, record: dict[str, Any]) -> str:
-    chosen = "" if options.spacing == record["spacing"] else " (chosen)"
+    chosen = spacing_remark(options.spacing, record["spacing"])
     return (
         f"{record['mesh']['name']}: spacing {record['spacing']:g}{chosen}, {record['sites']:,} "
         f"sites, {record['gapping']['name']} gapping, {record['scheme']['name']} scheme"
@@ -165,7 +165,7 @@ def observe(options: Namespace, console: Console) -> None:
     given = call(options.observable)
     name = given.pop("name")
     model = _model(options, *_prepare(options, console))
-    if system_of(model).recipe.registry.find("observables", name).takes("states"):
+    if system_of(model).recipe.registry.find("observables", name).needs_states(model, given):
         given.setdefault("levels", options.levels)
     result = model.observe(name, **given)
     write_outputs(result, options, console)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from typing import Any
 
 from voxelize import InputError
@@ -47,3 +48,20 @@ def assignments(texts: list[str]) -> dict[str, Any]:
             raise InputError(f"Cannot read {text!r}. Write it as option=value, in quotes.")
         found |= options
     return found
+
+
+def vectors(texts: list[str] | None) -> list[list[float]] | None:
+    """All the numbers in some texts, three at a time. Brackets, commas and semicolons part them."""
+    if texts is None:
+        return None
+    words = re.findall(r"[^][(),;\s]+", " ".join(texts))
+    try:
+        numbers = [float(word) for word in words]
+    except ValueError:
+        numbers = []
+    if not numbers or len(numbers) % 3:
+        raise InputError(
+            f"Cannot read {' '.join(texts)!r} as vectors. Write three numbers for each, as in "
+            "'(20,0,0),(0,20,0)'."
+        )
+    return [numbers[start : start + 3] for start in range(0, len(numbers), 3)]

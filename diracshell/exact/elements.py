@@ -65,6 +65,8 @@ class Problem:
         self._count = whole("count", count)
         given = np.zeros(3) if field is None else field
         self._field = checked_array("option 'field'", "a value", given, [(3,)], real=True)
+        if surface.periods is not None:
+            raise InputError("The finite elements know no periods. Give a closed mesh.")
         if not surface.closed:
             raise InputError(
                 f"Finite elements solve only closed surfaces, and {surface.name} is open. To close "

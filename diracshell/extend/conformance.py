@@ -147,9 +147,9 @@ def _of_term(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_F
 
 
 def _of_observable(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
-    model = Model(shell)
+    model = Model(shell, terms=entry.sample_terms)
     states = None
-    if entry.takes("states"):
+    if entry.needs_states(model, options):
         states = model.eigenstates(options.get("levels", _LEVELS), positive=True)
         options = options | {"states": states}
 

@@ -65,7 +65,7 @@ def converge(
         >>> (11 * result["energies"]).round(2), result["errors"] < 0.01 * result["energies"]
         (array([1., 1.]), array([ True,  True]))
     """
-    surface = load(surface, open=options.pop("open", None))
+    surface = load(surface, open=options.pop("open", None), periods=options.pop("periods", None))
     refined = refine(surface, levels, tolerance, spacing, seed, options)
     result = refined.observed(DEFAULT_OBSERVABLE)
     announce(result.warnings)
@@ -121,6 +121,11 @@ def refine(
     if positive("tolerance", tolerance) >= 1:
         raise InputError(
             f"The tolerance is relative, so it must be under 1: 0.01 means 1%, not {tolerance:g}."
+        )
+    if surface.periods is not None:
+        raise InputError(
+            "A tolerance is for the levels of a finite surface. For a periodic one, compare its "
+            "bands at two spacings."
         )
     if options.get("thickness") is not None:
         raise InputError("With a tolerance the thickness is chosen for each spacing. Leave it out.")

@@ -54,6 +54,12 @@ def labelled_result(
         raise InputError(
             f"The {entry.label} must give its warnings as a list, and its record as a dict."
         ) from None
+    whole_zone = system.shell.surface.periods is not None and system.momentum is None
+    if whole_zone and states is None and "zone" not in record:
+        warnings.append(
+            f"The {entry.label} holds only the centre of this periodic model's zone, and is no "
+            "average over it. Choose a wave vector with Model.at_momentum."
+        )
 
     for name, item in entries.items():
         variable = _variable(name, item, dims_by_size)

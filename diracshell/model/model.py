@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from gapping.schemes import DEFAULT, Scheme
-from voxelize import InputError, Shell, Surface
+from voxelize import InputError, Shell, Surface, load
 from voxelize.base import errors
+from voxelize.base.arrays import Array
 
 from ..output.result import Result
 from ..output.summary import summary_html
@@ -19,6 +20,7 @@ from ..runtime import progress
 from ..runtime.notices import announce
 from ..states.eigenstates import Eigenstates, origin_of
 from ..states.search import Request
+from .base.options import point
 from .base.system import Chosen, Recipe, System
 from .base.term import Term
 from .base.units import Units
@@ -48,6 +50,8 @@ class Model:
         terms: potentials, fields and pairing, each made by `term`.
         units: a `Units`, for meV and tesla.
         open: "edge" or "fill", as for `load`.
+        periods: one, two or three vectors, for an endless surface. `surface` is then one cell of
+            it, or a periodic function. The spacing is adjusted to fit.
         plugins: local plugins, as paths of Python files, modules or objects.
 
     Attributes:
@@ -75,6 +79,7 @@ class Model:
         terms: Any = (),
         units: Units | None = None,
         open: str | None = None,
+        periods: Any = None,
         plugins: Any = (),
     ) -> None:
         if not isinstance(units, Units | None):
@@ -92,9 +97,10 @@ class Model:
             registry,
         )
         if not isinstance(surface, Shell):
-            surface = shell_for(surface, spacing, scheme, thickness=thickness, open=open)
-        elif spacing not in (None, surface.spacing) or thickness is not None:
-            raise InputError("A shell has its own spacing and thickness. Leave those out.")
+            surface = load(surface, open=open, periods=periods)
+            surface = shell_for(surface, spacing, scheme, thickness=thickness)
+        elif spacing not in (None, surface.spacing) or thickness is not None or periods is not None:
+            raise InputError("A shell has its own spacing, thickness and periods. Leave those out.")
         self._adopt(System(recipe, surface))
         announce(self.warnings)
 
@@ -113,6 +119,34 @@ class Model:
     def spacing(self) -> float:
         """The lattice constant, in the mesh's unit."""
         return self.shell.spacing
+
+    @property
+    def periods(self) -> Array | None:
+        """(d, 3) those of an endless surface, exactly as they were given."""
+        return self.surface.periods
+
+    @property
+    def momentum(self) -> Array | None:
+        """The wave vector that `at_momentum` has given this model, if it has one."""
+        return self._system.momentum
+
+    def at_momentum(self, momentum: Any) -> Model:
+        """A periodic model at one wave vector. With none chosen, its states are those at zero.
+
+        Args:
+            momentum: three numbers, per unit of the mesh.
+
+        Returns:
+            A model with the Bloch Hamiltonian. Its vectors are the periodic parts of the states.
+
+        Example:
+            >>> sheet = ds.Model(lambda r: r[:, 2], 1.0, periods=[(8, 0, 0), (0, 8, 0)])
+            >>> sheet.at_momentum((0.06, 0.08, 0)).eigenstates(2).energies.round(3)
+            array([-0.1,  0.1])
+        """
+        if self.periods is None:
+            raise InputError("Only a model with `periods` has a momentum. Give it some.")
+        return model_of(self._system.at(point("momentum", momentum)))
 
     @property
     def sites(self) -> int:
@@ -213,8 +247,10 @@ class Model:
         stated = {key: value for key, value in options.items() if key != "states"}
         if entry.takes("seed") and "seed" not in entry.needed:
             stated = {"seed": entry.options["seed"].default} | stated
-        if entry.takes("states"):
+        if entry.needs_states(self, options):
             options = self._with_states(entry, options)
+        elif entry.takes("states"):
+            options["states"] = None
         with progress.on_a_terminal():
             output = entry(self, options)
         if isinstance(output, Mapping) and isinstance(output.get(USED), Model):

@@ -25,8 +25,12 @@ def describe(system: System, *observables: Entry) -> dict[str, Any]:
     shell = system.shell
     recipe = system.recipe
     entries = [recipe.gapping.entry, *(term.entry for term in recipe.terms), *observables]
+    endless = {"periods": shell.surface.periods, "strain": shell.grid.strain}
+    if system.momentum is not None:
+        endless["momentum"] = system.momentum
     return {
         "mesh": shell.surface,
+        **({} if shell.surface.periods is None else endless),
         "spacing": shell.spacing,
         "sites": len(shell),
         "inner": shell.inner,

@@ -7,6 +7,7 @@ from typing import Any
 
 from gapping.schemes import Scheme
 from voxelize import Shell, Surface, build_shell, choose_spacing, load
+from voxelize.base.arrays import length
 from voxelize.base.errors import positive
 from voxelize.base.limits import check_sites
 from voxelize.resolution import MOST_CELLS
@@ -17,12 +18,30 @@ from ..solvers.memory import Demand
 
 # The area in squared lattice steps.
 _LEAST_CELLS = 6000  # a sphere of radius 22, on which the low levels are good to 0.1%
+_CELLS_A_PERIOD = 1600  # of a periodic surface, which then has 16 trusted bands in most of its zone
 _CELLS_PER_LEVEL = 200  # by Weyl's law, this keeps the last level at half the trusted window
+
+_STEPS_A_PERIOD = 2  # at least, by default
+
+
+def _whole_area(surface: Surface) -> float:
+    """Its area. A thin slice of a wire or a sheet counts as a piece about as long as it is wide."""
+    if surface.periods is None:
+        return surface.area
+    sizes = length(surface.periods)
+    if len(sizes) == 1:
+        return max(surface.area, float(surface.area / sizes[0]) ** 2 / math.pi)
+    return surface.area * float(sizes.max() / sizes.min())
 
 
 def default_spacing(surface: Surface, levels: int = 20) -> float:
     """A spacing that resolves the surface, and keeps so many levels under half the window."""
-    spacing = choose_spacing(surface, cells=max(_LEAST_CELLS, _CELLS_PER_LEVEL * levels))
+    cells: float = max(_LEAST_CELLS, _CELLS_PER_LEVEL * levels)
+    coarsest = math.inf
+    if surface.periods is not None:
+        cells = _CELLS_A_PERIOD * surface.area / _whole_area(surface)
+        coarsest = float(length(surface.periods).min()) / _STEPS_A_PERIOD
+    spacing = min(choose_spacing(surface, cells=cells), coarsest)
     return float(f"{parting(surface, spacing, math.sqrt(surface.area / MOST_CELLS)):.3g}")
 
 
@@ -30,7 +49,7 @@ def depths(
     surface: Surface, spacing: float, scheme: Scheme, thickness: float | None = None
 ) -> tuple[float, float]:
     """The inner and outer depth of the shell, in lattice steps."""
-    return scheme.depths(math.sqrt(surface.area / (4 * math.pi)) / spacing, thickness)
+    return scheme.depths(math.sqrt(_whole_area(surface) / (4 * math.pi)) / spacing, thickness)
 
 
 def shell_for(

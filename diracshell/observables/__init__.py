@@ -7,7 +7,7 @@ from typing import Any
 
 import diracshell as ds
 
-from . import currents, dynamics, of_states, optics, spectral, sums
+from . import currents, dynamics, josephson, of_states, optics, spectral, sums
 
 
 @ds.hookimpl
@@ -22,5 +22,6 @@ def diracshell_observables() -> dict[str, Callable[..., Any]]:
         "participation": of_states.participation,
         "spectrum": sums.spectrum,
         "spin": of_states.spin,
+        "supercurrent": josephson.supercurrent,
         "wave_packet": dynamics.wave_packet,
     }

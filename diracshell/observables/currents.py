@@ -1,28 +1,105 @@
-"""The probability current of eigenstates."""
+"""The currents of eigenstates, and the supercurrent that they add up to."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 import diracshell as ds
 from diracshell import toolkit
 
+from .condensate import NARROWER, Junction, Window, islands_of, widths
 from .sums import summed
 
+_NOTABLE = 0.1  # of the map: a smaller change with the window gets no warning
+_NO_FLOW = 1e-3  # of the levels' own currents: a smaller sum of them is the solver's error
 
+
+def _needs_states(model: ds.Model, options: Mapping[str, Any]) -> bool:
+    """All but the whole charge current of a superconductor does."""
+    chosen = [str(options.get("kind")), str(options.get("by", "total"))]
+    return not model.superconducting or chosen != ["charge", "total"]
+
+
+@toolkit.needs_states(_needs_states)
 def current(
-    model: ds.Model, states: ds.Eigenstates, by: str = "level", on: str = "both"
+    model: ds.Model,
+    states: ds.Eigenstates | None,
+    by: str = "level",
+    on: str = "both",
+    kind: str = "probability",
+    temperature: float = 0.0,
 ) -> dict[str, Any]:
-    """The probability current: along each link, and as a vector on sites and vertices.
+    """The probability or charge current: along each link, and as a vector on sites and vertices.
+
+    In a superconductor the two differ. There the charge current with no `states` or `levels` is
+    that of all levels at equilibrium: the supercurrent.
 
     Args:
         by: sum over each degenerate "level", give each "state", or the "total".
         on: "sites", "vertices" or "both".
+        kind: "probability", or "charge", in which the holes count against the electrons.
+        temperature: of the supercurrent, in kelvin with physical units, and otherwise k_B T.
 
     Returns:
-        `link_current` (by, links) per time, from the first to the second site of `links`;
-        `current` (by, sites, 3) in length per time; `surface_current` (by, vertices, 3) per area.
+        `link_current` (by, links) from the first to the second site of `links`; `current`
+        (by, sites, 3), which is that times a length; and `surface_current` (by, vertices, 3) per
+        area. A probability flows per time, and a charge in e × energy/ħ, or in nA with physical
+        units. The supercurrent has no dimension `by`.
     """
-    currents = toolkit.Currents(model)
+    currents = toolkit.Currents(model, toolkit.choice("kind", kind, ("probability", "charge")))
+    thermal = toolkit.thermal_energy(model, temperature)
+    toolkit.choice("place", on, ("both", "sites", "vertices"))
+    if states is None:
+        return _at_equilibrium(model, currents, thermal, on)
+    if thermal:
+        raise ds.InputError(
+            "Only a supercurrent has a temperature. Give kind='charge' and no states or levels, "
+            "in a model with a pairing."
+        )
     leading, flows, output = summed(model, states, by, currents.along_links)
     return output | currents.variables("current", leading, flows, on)
+
+
+def _at_equilibrium(
+    model: ds.Model, currents: toolkit.Currents, thermal: float, on: str
+) -> dict[str, Any]:
+    sizes = np.abs(toolkit.pairing_of(model))
+    islands = islands_of(model, sizes > 0)
+    labels = np.unique(islands[islands >= 0])
+    lengths = [Junction(model, islands == k, islands > k).length for k in labels[:-1]]
+    window = Window(widths(model, sizes.max(), min(lengths, default=0.0), thermal)[-1], thermal)
+    states = toolkit.states_within(model, 0.0, window.width)
+
+    # A level that is left empty takes half its current with it.
+    energies = np.maximum(states.energies, 0)
+    weights = np.array([window.weights(energies, share) for share in (1, NARROWER)]) / -2
+    weights[:, (energies == 0) | (energies > window.width)] = 0
+    nothing = currents.along_links(np.zeros((model.sites, model.orbitals)))
+    flows = np.array([nothing, nothing])
+    scale = 0.0
+    for own, vector in zip(weights.T, states.each(), strict=True):
+        if own.any():
+            flow = currents.along_links(vector)
+            flows += own[:, None, None] * flow
+            scale += float(np.linalg.norm(flow))
+
+    def change(sites: np.ndarray) -> float:
+        size, apart = (
+            float(np.linalg.norm(own[:, sites])) for own in (flows[0], flows[0] - flows[1])
+        )
+        return apart and apart / max(size, _NO_FLOW * scale)
+
+    changes = {"normal": change(sizes == 0), "paired": change(sizes > 0)}
+    part = "normal" if lengths else "paired"
+    warnings = []
+    if changes[part] > _NOTABLE:
+        warnings.append(
+            f"Higher levels carry some of this current, so in the {part} part the map may be off "
+            f"by {changes[part]:.0%} or more. Use a smaller spacing."
+        )
+    output: dict[str, Any] = dict(currents.variables("current", (), flows[0], on))
+    record = {"window": window.width, "change_with_window": changes}
+    return output | {"warnings": warnings, toolkit.RECORD: record}

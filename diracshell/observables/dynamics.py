@@ -48,6 +48,8 @@ def wave_packet(
         (times, 3) in the mesh's unit; and the `norm` (times,), which stays 1.
     """
     times = toolkit.numbers("times", times)
+    if model.periods is not None:
+        raise ds.InputError("A packet is not periodic. Give a finite mesh of several cells.")
     kernel = toolkit.Kernel(model)
     warnings = []
     if initial is not None:

@@ -95,8 +95,11 @@ def cross_section(
     axis = "xyz".index(toolkit.choice("axis", normal, ("x", "y", "z")))
     if offset is None:
         offset = shell.grid.origin[axis]
-    nearest = np.argmin(np.abs(shell.positions[:, axis] - toolkit.finite("offset", offset)))
-    cut = shell.cells[:, axis] == shell.cells[nearest, axis]
+    if np.count_nonzero(shell.grid.axes[:, axis].round(9)) > 1:
+        raise ds.InputError(f"This lattice is turned, and has no plane across {normal}.")
+    heights = shell.positions[:, axis]
+    nearest = heights[np.argmin(np.abs(heights - toolkit.finite("offset", offset)))]
+    cut = np.abs(heights - nearest) < model.spacing / 4
 
     dims, values, output = summed(model, states, by, lambda vector: _probability(vector[cut]))
     positions = np.delete(shell.positions[cut], axis, 1)

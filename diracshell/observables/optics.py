@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import math
-import warnings
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import diracshell as ds
 from diracshell import toolkit
 
+from . import zones
+
 _LINE_REACH = 4.0  # standard deviations, beyond which a line has 3e-5 of its weight
 _THERMAL_REACH = 10.0  # in k_B T, beyond which an occupation is within 5e-5 of 0 or 1
-_SPARE = 1.2  # times the states that Weyl's law gives, and some more for a small surface
-_FEWEST = 16
-_BULK = 0.85  # in lattice units: from here on the bulk would absorb too
 _NOTABLE = 0.01  # of the largest absorption: a smaller part from untrusted states gets no warning
+
+# The mesh of a zone is made finer until the result stands still.
+_FIRST_STEPS = {1: 2.0, 2: 2.0, 3: 6.0}  # in widths of a line, by the number of periods
+_FINER = 1.45
+_SETTLED = 0.03  # of the largest absorption: the change from the last mesh, which is the worse one
+_SINGULAR = 3.0  # widths of a line: under this, a Dirac point settles only as the step does
+_MOST_MESHES = 5
+_FAINT = 1e-3  # in e²/ħ, against a flat sheet's 1/16: a smaller absorption counts as that much
+_LINES_AT_A_TIME = 2000
 
 
 @toolkit.sample_options(energies=[0.1, 0.18], broadening=0.01)
@@ -30,7 +38,8 @@ def absorption(
 ) -> dict[str, Any]:
     """The real part of the optical conductivity per area of the surface, in a uniform field.
 
-    The electrons do not screen the field, so there are no plasmons.
+    The electrons do not screen the field, so there are no plasmons. In a periodic model only
+    the transitions between bands count.
 
     Args:
         energies: of the photons.
@@ -42,6 +51,7 @@ def absorption(
 
     Returns:
         `absorption` (energies,) in e²/ħ. A flat sheet has 1/16 above twice its chemical potential.
+        A periodic model also has `absorption_error`, from the mesh over its zone.
     """
     energies = toolkit.numbers("photon energies", energies)
     if energies.min() < 0 or energies.max() == 0:
@@ -58,44 +68,157 @@ def absorption(
             "term, and leave this option out."
         )
 
-    reach = energies.max() + _LINE_REACH * width + _THERMAL_REACH * thermal
-    states = _states_within(model, fermi, reach)
-    levels = states.energies
-    centre = model.shell.feet.mean(axis=0)
-    dipoles = sum(
-        part * states.matrix_elements(lambda points, k=k: points[:, k] - centre[k])
-        for k, part in enumerate(field)
-        if part
-    )
-
-    # From the state of a column to that of a row. Electrons and holes count each line twice.
-    filled = _occupations(states, fermi, thermal)
-    on_surface = states.checks["on_surface"]
-    steps = levels[:, None] - levels
-    strengths = (filled - filled[:, None]) * steps * np.abs(dipoles) ** 2
-    strengths *= np.outer(on_surface, on_surface) * np.pi / model.surface.area
-    strengths /= 2 if model.superconducting else 1
-    trusted = np.outer(states.checks["trusted"], states.checks["trusted"])
-
-    total = _broadened(steps, strengths, energies, width)
-    doubtful = _broadened(steps, strengths * ~trusted, energies, width)
-    messages = []
-    if doubtful.max() > _NOTABLE * total.max():
-        messages.append(
-            f"{doubtful.max() / total.max():.0%} of the absorption comes from levels outside the "
-            "trusted window. Use a smaller spacing."
+    light = _Light(energies, width, field, fermi, thermal)
+    if abs(fermi) + light.reach > zones.BULK * model.lattice_energy:
+        furthest = abs(fermi) + light.reach
+        finer = toolkit.rounded(model.spacing * model.lattice_energy / 2 / furthest)
+        raise ds.InputError(
+            f"These photons reach states at ±{furthest:.3g}, where the lattice's bulk would absorb "
+            f"too. Lower their energies or the broadening, or use a spacing of {finer:g}."
         )
-    if left_out := (~on_surface & (np.abs(levels - fermi) < reach)).sum():
-        messages.append(
-            f"{left_out} states within reach of these photons belong to the inner face "
-            "or the bulk, and are left out. Use a smaller spacing."
+    if model.periods is None:
+        output, lines = _of_a_particle(model, light)
+    else:
+        output, lines = _of_a_zone(model, light)
+
+    # Electrons and holes count each line twice.
+    scale = np.pi / model.surface.area / (2 if model.superconducting else 1)
+    if lines.doubtful.max() > _NOTABLE * max(lines.total.max(), _FAINT / scale):
+        output["warnings"].append(
+            f"{lines.doubtful.max() / lines.total.max():.0%} of the absorption comes from levels "
+            "outside the trusted window. Use a smaller spacing."
         )
+    if lines.left_out:
+        output["warnings"].append(
+            f"{lines.left_out} states within reach of these photons belong to the inner face or "
+            "the bulk, and are left out. Use a smaller spacing."
+        )
+    output[toolkit.RECORD]["broadening"] = width
     return {
         "photon_energy": ("photon_energy", energies, "{energy}"),
-        "absorption": toolkit.Variable(("photon_energy",), total, "e²/ħ"),
-        "warnings": messages,
-        toolkit.RECORD: {"broadening": width, "states": len(states)},
+        "absorption": toolkit.Variable(("photon_energy",), scale * lines.total, "e²/ħ"),
+        **output,
     }
+
+
+class _Lines(NamedTuple):
+    """Σ (f - f') ΔE |r|² g at each photon energy; its part from untrusted levels; stray states."""
+
+    total: np.ndarray
+    doubtful: np.ndarray
+    left_out: int
+
+
+@dataclass(frozen=True)
+class _Light:
+    """The options, checked."""
+
+    energies: np.ndarray
+    width: float
+    field: np.ndarray
+    fermi: float
+    thermal: float
+
+    @property
+    def reach(self) -> float:
+        """How far from the chemical potential a level may lie, and still take part."""
+        return self.energies.max() + _LINE_REACH * self.width + _THERMAL_REACH * self.thermal
+
+    def filled(self, levels: np.ndarray) -> np.ndarray:
+        above = levels - self.fermi
+        return (1 - (np.tanh(above / (2 * self.thermal)) if self.thermal else np.sign(above))) / 2
+
+    def lines(
+        self,
+        levels: np.ndarray,
+        filled: np.ndarray,
+        dipoles: Any,
+        on_surface: np.ndarray,
+        trusted: np.ndarray,
+    ) -> _Lines:
+        # From the state of a column to that of a row.
+        steps = levels[:, None] - levels
+        strengths = (filled - filled[:, None]) * steps * np.abs(dipoles) ** 2
+        counted = np.outer(on_surface, on_surface) & (strengths != 0)
+        counted &= (steps < self.reach) & (steps > -_LINE_REACH * self.width)
+        steps = steps[counted]
+        weights = strengths[counted] * [np.ones(len(steps)), ~np.outer(trusted, trusted)[counted]]
+
+        sums = np.zeros((2, len(self.energies)))
+        for start in range(0, len(steps), _LINES_AT_A_TIME):
+            some = slice(start, start + _LINES_AT_A_TIME)
+            distances = (steps[some, None] - self.energies) / self.width
+            sums += weights[:, some] @ np.exp(-(distances**2) / 2)
+        sums /= self.width * math.sqrt(2 * math.pi)
+        strays = ~on_surface & (np.abs(levels - self.fermi) < self.reach)
+        return _Lines(sums[0], sums[1], int(strays.sum()))
+
+
+def _of_a_particle(model: ds.Model, light: _Light) -> tuple[dict[str, Any], _Lines]:
+    states = toolkit.states_within(model, light.fermi, light.reach)
+    centre = model.shell.feet.mean(axis=0)
+    dipoles = states.matrix_elements(lambda points: (points - centre) @ light.field)
+
+    # A degenerate level is filled evenly, so that rounding cannot open a line within it.
+    means = np.bincount(states.levels, states.energies) / np.bincount(states.levels)
+    checks = states.checks["on_surface"], states.checks["trusted"]
+    lines = light.lines(states.energies, light.filled(means[states.levels]), dipoles, *checks)
+    return {"warnings": [], toolkit.RECORD: {"states": len(states)}}, lines
+
+
+def _of_a_zone(model: ds.Model, light: _Light) -> tuple[dict[str, Any], _Lines]:
+    if model.superconducting:
+        raise ds.InputError(
+            "A periodic superconductor's absorption needs the motion of its condensate, which is "
+            "not solved for. Leave out the pairing, or use a finite mesh."
+        )
+    zone = toolkit.Zone(model)
+    scale = np.pi / model.surface.area
+    step = _FIRST_STEPS[len(zone.reciprocal)] * light.width / model.units.energy
+    judged = light.energies >= min(_SINGULAR * light.width, light.energies.max())
+    lines, _ = _averaged(zone, zone.mesh(step), light)
+    for _ in range(_MOST_MESHES - 1):
+        step = min(step, np.linalg.norm(zone.reciprocal, axis=1).max() / 4) / _FINER
+        momenta = zone.mesh(step)
+        earlier = lines
+        lines, is_metal = _averaged(zone, momenta, light)
+        errors = scale * np.abs(lines.total - earlier.total)
+        share = errors[judged].max() / max(scale * lines.total.max(), _FAINT)
+        if share < _SETTLED:
+            break
+
+    warnings = []
+    if share >= _SETTLED:
+        warnings.append(
+            f"The average over the zone is good only to {share:.0%}; see `absorption_error`. Give "
+            "a temperature or a larger broadening."
+        )
+    if is_metal and light.energies.min() < _LINE_REACH * light.width:
+        warnings.append(
+            "Free carriers also absorb, in a Drude peak at zero photon energy. That is left out."
+        )
+    output = {
+        "absorption_error": ("photon_energy", errors, "e²/ħ"),
+        "warnings": warnings,
+        toolkit.RECORD: zones.record(model, len(momenta)),
+    }
+    return output, lines
+
+
+def _averaged(zone: toolkit.Zone, momenta: np.ndarray, light: _Light) -> tuple[_Lines, bool]:
+    """Also whether the chemical potential lies within a band."""
+    sums = np.zeros((2, len(light.energies)))
+    left_out = 0
+    nearest = np.inf
+    for own in zone.levels(momenta, light.fermi, light.reach, polarisation=light.field):
+        if len(own.energies):
+            filled = light.filled(own.energies)
+            lines = light.lines(own.energies, filled, own.dipoles, own.on_surface, own.trusted)
+            sums += lines.total, lines.doubtful
+            left_out = max(left_out, lines.left_out)
+            nearest = min(nearest, np.abs(own.energies - light.fermi).min())
+    is_metal = nearest < light.width / 4 + light.thermal
+    return _Lines(sums[0] / len(momenta), sums[1] / len(momenta), left_out), bool(is_metal)
 
 
 def _unit_vector(polarisation: Any) -> np.ndarray:
@@ -103,41 +226,3 @@ def _unit_vector(polarisation: Any) -> np.ndarray:
     if field.shape != (3,) or not field.any():
         raise ds.InputError("Give the polarisation as three numbers that are not all zero.")
     return field / np.linalg.norm(field)
-
-
-def _states_within(model: ds.Model, fermi: float, reach: float) -> ds.Eigenstates:
-    """All that lie within `reach` of the chemical potential, and a few more."""
-    if abs(fermi) + reach > _BULK * model.lattice_energy:
-        finer = toolkit.rounded(model.spacing * model.lattice_energy / 2 / (abs(fermi) + reach))
-        raise ds.InputError(
-            f"These photons reach states at ±{abs(fermi) + reach:.3g}, where the lattice's bulk "
-            f"would absorb too. Lower their energies or the broadening, or use a spacing of "
-            f"{finer:g}."
-        )
-    ends = (fermi + np.array([-reach, reach])) / model.units.energy
-    expected = model.surface.area / (4 * np.pi) * np.ptp(ends * np.abs(ends))
-    count = math.ceil(_SPARE * expected * (2 if model.superconducting else 1)) + _FEWEST
-    while True:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ds.AccuracyWarning)  # most of those states hardly count
-            states = model.eigenstates(count, energy=fermi)
-        furthest = np.abs(states.energies - fermi).max()
-        if furthest > reach or not states.checks["on_surface"][[0, -1]].any():
-            return states
-        count = math.ceil(count * _SPARE * min(reach / furthest, 3))
-
-
-def _occupations(states: ds.Eigenstates, fermi: float, thermal: float) -> np.ndarray:
-    """A degenerate level is filled evenly, so that rounding cannot open a line within it."""
-    means = np.bincount(states.levels, states.energies) / np.bincount(states.levels)
-    above = means[states.levels] - fermi
-    return (1 - (np.tanh(above / (2 * thermal)) if thermal else np.sign(above))) / 2
-
-
-def _broadened(
-    steps: np.ndarray, strengths: np.ndarray, energies: np.ndarray, width: float
-) -> np.ndarray:
-    steps = steps[strengths != 0]
-    strengths = strengths[strengths != 0]
-    sums = [strengths @ np.exp(-(((energy - steps) / width) ** 2) / 2) for energy in energies]
-    return np.array(sums) / (width * math.sqrt(2 * math.pi))

@@ -11,11 +11,18 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
+from . import zones
+
 # The defaults, in lattice units.
 _GRID = np.linspace(-0.5, 0.5, 201)  # the trusted window
 _RESOLUTION = 0.025  # five points of that grid
 
 _ACCURACY = 1e-5  # of the filter: far under the statistical error, and above single precision
+
+_VECTORS_A_MOMENTUM = 8  # at least. Fewer would cost the kernel as much
+_LEVEL_REACH = 4.0  # standard deviations, beyond which a level has 3e-5 of its weight
+_FEW_STATES = 60  # in a cell: up to so many, summing them is quicker than an expansion
+_CLEAR_OF_BULK = 0.75  # of where that begins, if they are to be summed
 
 
 def jackson(count: int) -> np.ndarray:
@@ -45,6 +52,54 @@ def _standard_error(samples: np.ndarray) -> np.ndarray:
     return samples.std(axis=0, ddof=1) / math.sqrt(len(samples))
 
 
+def _each(vectors: int, momenta: int) -> int:
+    """The random vectors at each wave vector."""
+    return min(vectors, max(_VECTORS_A_MOMENTUM, math.ceil(vectors / momenta)))
+
+
+def _from_levels(
+    model: ds.Model, energies: np.ndarray, width: float, shares: np.ndarray
+) -> tuple[np.ndarray, int] | None:
+    """A small cell's density of states, and its number of wave vectors. None for any other."""
+    middle = (energies.min() + energies.max()) / 2
+    reach = np.ptp(energies) / 2 + _LEVEL_REACH * width
+    furthest = abs(middle) + reach
+    states = (
+        model.surface.area * (furthest / model.units.energy) ** 2 * model.orbitals / (8 * np.pi)
+    )
+    if states > _FEW_STATES or furthest > _CLEAR_OF_BULK * zones.BULK * model.lattice_energy:
+        return None
+    zone = toolkit.Zone(model)
+    momenta = zones.mesh_for(model, zone, width)
+    total = np.zeros(len(energies))
+    for levels in zone.levels(momenta, middle, reach, shares):
+        total += (
+            np.exp(-(((energies[:, None] - levels.energies) / width) ** 2) / 2) @ levels.weights
+        )
+    return total / (len(momenta) * width * math.sqrt(2 * math.pi)), len(momenta)
+
+
+def _by_expansion(
+    model: ds.Model,
+    energies: np.ndarray,
+    width: float,
+    draws: tuple[int, int],
+    shares: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """Samples (vectors, energies), and the number of wave vectors in each."""
+    vectors, seed = draws
+    models, count = zones.across_the_zone(model, width)
+    samples = np.zeros((_each(vectors, count), len(energies)))
+    for k, own in enumerate(models):
+        if count > 1:
+            toolkit.progress("Wave vectors", k / count)
+        kernel = toolkit.Kernel(own)
+        terms = max(2, round(math.pi * kernel.bound / width))
+        found = kernel.moments(terms, len(samples), count * seed + k, shares)
+        samples += _density(found, energies, kernel.bound)
+    return samples / count, count
+
+
 def dos(
     model: ds.Model,
     energies: Any = None,
@@ -55,6 +110,8 @@ def dos(
     region: Any = None,
 ) -> dict[str, Any]:
     """The density of states of the surface, or the local one of a region.
+
+    For a periodic model it is that of one cell, averaged over the zone.
 
     Args:
         energies: where it is wanted. By default, across the trusted window.
@@ -84,23 +141,35 @@ def dos(
     if energies is None:
         energies = _GRID * model.lattice_energy
     energies = toolkit.numbers("energies", energies)
+    seed = toolkit.whole("seed", seed, least=0)
 
-    kernel = toolkit.Kernel(model)
-    if np.abs(energies).max() >= kernel.bound:
-        raise ds.InputError(f"Give energies as a list of numbers within ±{kernel.bound:.3g}.")
+    bound = toolkit.Kernel(model).bound
+    if np.abs(energies).max() >= bound:
+        raise ds.InputError(f"Give energies as a list of numbers within ±{bound:.3g}.")
     if moments is None:
-        moments = math.ceil(math.pi * kernel.bound / _width(model, resolution))
+        width = _width(model, resolution)
+    else:
+        width = math.pi * bound / toolkit.whole("number of moments", moments, least=2)
     shares = toolkit.Lattice(model.shell, model.units).share(region)
-    samples = _density(kernel.moments(moments, vectors, seed, shares), energies, kernel.bound)
+
+    if zones.is_endless(model) and (summed := _from_levels(model, energies, width, shares)):
+        values, momenta = summed
+        errors = np.zeros(len(energies))
+    else:
+        moments = moments or math.ceil(math.pi * bound / width)
+        width = math.pi * bound / moments
+        samples, momenta = _by_expansion(model, energies, width, (vectors, seed), shares)
+        values = samples.mean(axis=0)
+        errors = _standard_error(samples)
 
     unit = "1/({energy})"
-    reached = np.array(math.pi * kernel.bound / moments)
     return {
         "energy": ("energy", energies, "{energy}"),
-        "dos": toolkit.Variable(("energy",), samples.mean(axis=0), unit, label="density of states"),
-        "dos_error": ("energy", _standard_error(samples), unit),
-        "resolution": toolkit.Variable((), reached, "{energy}", draw=False),
+        "dos": toolkit.Variable(("energy",), values, unit, label="density of states"),
+        "dos_error": ("energy", errors, unit),
+        "resolution": toolkit.Variable((), np.array(width), "{energy}", draw=False),
         "warnings": toolkit.window_warnings(model, np.abs(energies).max()),
+        toolkit.RECORD: zones.record(model, momenta),
     }
 
 
@@ -116,7 +185,8 @@ def ldos(
     """A map of the local density of states at one energy, with a Gaussian `resolution`.
 
     It is the mean of |g(H) v|² over random v, where g² is that Gaussian. Unlike <v| g² |v> on
-    each site, this is positive, and its relative error is under 1/√vectors everywhere.
+    each site, this is positive, and its relative error is under 1/√vectors everywhere. For a
+    periodic model it is averaged over the zone.
 
     Args:
         energy: where it is wanted.
@@ -133,6 +203,7 @@ def ldos(
     energy = toolkit.finite("energy", energy)
     width = _width(model, resolution)
     vectors = toolkit.whole("number of vectors", vectors, least=2)
+    seed = toolkit.whole("seed", seed, least=0)
     kernel = toolkit.Kernel(model)
     if abs(energy) >= kernel.bound:
         raise ds.InputError(f"Give an energy within ±{kernel.bound:.3g}.")
@@ -140,12 +211,17 @@ def ldos(
     def root_of_gaussian(level: np.ndarray) -> np.ndarray:
         return np.exp(-((level - energy) ** 2) / (4 * width**2))
 
-    weights: list[np.ndarray] = []
-    for batch in kernel.random_vectors(vectors, seed):
-        toolkit.progress("Filtering", len(weights) / vectors)
-        electrons = kernel.apply(root_of_gaussian, batch, _ACCURACY)[:, :4]
-        weights.extend((np.abs(electrons) ** 2).sum(axis=1).T)
-    samples = np.array(weights) / (math.sqrt(2 * math.pi) * width)
+    models, momenta = zones.across_the_zone(model, width)
+    samples = np.zeros((_each(vectors, momenta), model.sites))
+    for k, own in enumerate(models):
+        kernel = kernel if own is model else toolkit.Kernel(own)
+        weights: list[np.ndarray] = []
+        for batch in kernel.random_vectors(len(samples), momenta * seed + k):
+            toolkit.progress("Filtering", (k + len(weights) / len(samples)) / momenta)
+            electrons = kernel.apply(root_of_gaussian, batch, _ACCURACY)[:, :4]
+            weights.extend((np.abs(electrons) ** 2).sum(axis=1).T)
+        samples += weights
+    samples /= momenta * math.sqrt(2 * math.pi) * width
 
     # Each sample is mapped by itself, since neighbouring sites share much of their noise.
     label = "local density of states"
@@ -155,4 +231,5 @@ def ldos(
         if each.dims[0] == "vector":
             output[name] = replace(each, dims=each.dims[1:], values=each.values.mean(axis=0))
             output[f"{name}_error"] = (each.dims[1:], _standard_error(each.values), each.units)
-    return output | {"warnings": toolkit.window_warnings(model, energy)}
+    output["warnings"] = toolkit.window_warnings(model, energy)
+    return output | {toolkit.RECORD: zones.record(model, momenta)}

@@ -10,7 +10,7 @@ from voxelize.base.arrays import Array
 
 from ..results.labelled import Labelled
 from ..results.variable import Curves, Plane
-from ..results.vocabulary import ERROR
+from ..results.vocabulary import ERROR, FAILED
 from .canvas import BLUE, ORANGE, labelled, literal
 
 _IN_SPACE = ("site", "vertex", "face", "link")  # a dimension with one of these in its name
@@ -87,3 +87,12 @@ def draw_curves(result: Labelled, name: str, along: str, axes: Any) -> None:
             frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small"
         )
     axes.set(xlabel=labelled(along, result.variables[along]), ylabel=labelled(name, variable))
+    if how.ticks and along not in _study_axes(result):
+        places, names = zip(*how.ticks, strict=True)
+        axes.set_xticks(places, map(literal, names))
+        axes.set(xlabel="", xlim=(x.min(), x.max()))
+        axes.grid(axis="x")
+
+
+def _study_axes(result: Labelled) -> tuple[str, ...]:
+    return result.variables[FAILED].dims if FAILED in result else ()

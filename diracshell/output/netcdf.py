@@ -28,8 +28,9 @@ def _encoded(draw: bool | Curves | Plane) -> str:
 
 def _decoded(text: str) -> bool | Curves | Plane:
     match json.loads(text):
-        case {"curves": {"part": part, "factor": factor}}:
-            return Curves(tuple(map(tuple, part)), factor)
+        case {"curves": {"part": part, "factor": factor, **others}}:
+            ticks: Any = others.get("ticks", ())
+            return Curves(tuple(map(tuple, part)), factor, tuple(map(tuple, ticks)))
         case {"plane": {"positions": positions, "outline": outline, "marks": marks, "axes": axes}}:
             return Plane(positions, outline, marks, axes)
         case other:  # a way of drawing from a later release gets the default one

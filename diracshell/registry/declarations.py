@@ -11,6 +11,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 SAMPLES = "diracshell_samples"
 SPACING = "diracshell_spacing"
 CHECKS = "diracshell_checks"
+TERMS = "diracshell_terms_of_sample"
+STATES = "diracshell_needs_states"
 LOCAL = "diracshell_ends_at_leads"
 
 
@@ -38,6 +40,25 @@ def sample_spacing(spacing: float) -> Callable[[Function], Function]:
         spacing: of the lattice on the kit's sphere, in place of 1. At 4 it has about 1,000 sites.
     """
     return _declaring(SPACING, spacing)
+
+
+def sample_terms(*terms: Any) -> Callable[[Function], Function]:
+    """A decorator for an observable that the conformance kit cannot try on a bare sphere.
+
+    Args:
+        terms: for the kit's model, each made by `term`.
+    """
+    return _declaring(TERMS, terms)
+
+
+def needs_states(test: Callable[[Any, Any], bool]) -> Callable[[Function], Function]:
+    """A decorator for an observable that takes `states`, and can at times do without.
+
+    Args:
+        test: of the model and the options that were given. If it is false, and neither `states`
+            nor `levels` is among those, the observable gets None for its states.
+    """
+    return _declaring(STATES, test)
 
 
 def option_checks(**checks: Callable[[Any], object]) -> Callable[[Function], Function]:

@@ -12,7 +12,7 @@ from voxelize.base.errors import InputError, unknown
 
 from ..runtime.errors import PluginError, within
 from .blame import blamed_on
-from .declarations import CHECKS, LOCAL, SAMPLES, SPACING
+from .declarations import CHECKS, LOCAL, SAMPLES, SPACING, STATES, TERMS
 
 BUILT_IN = "built-in"
 
@@ -47,6 +47,11 @@ class Entry:
         return getattr(self.function, SPACING, 1.0)
 
     @property
+    def sample_terms(self) -> tuple[Any, ...]:
+        """The terms that it declares for the conformance kit."""
+        return getattr(self.function, TERMS, ())
+
+    @property
     def ends_at_leads(self) -> bool:
         return getattr(self.function, LOCAL, False)
 
@@ -75,6 +80,14 @@ class Entry:
 
     def takes(self, name: str) -> bool:
         return name in self.options
+
+    def needs_states(self, model: Any, given: Mapping[str, Any]) -> bool:
+        """Whether it works on states, with these options."""
+        test = getattr(self.function, STATES, None)
+        if not self.takes("states"):
+            return False
+        stated = given.get("states") is not None or "levels" in given
+        return stated or test is None or bool(self.run(test, model, given))
 
     def check_options(self, given: Mapping[str, Any]) -> None:
         """Refuse options that it lacks, demand those that it needs, and run its own checks."""

@@ -15,10 +15,12 @@ class Curves:
         part: for each of the variable's last dimensions, the (start, stop) of the indices to
             draw. A stop of None is the end.
         factor: multiplies the values that are drawn.
+        ticks: places along its first dimension's coordinate, each with a name to put there.
     """
 
     part: tuple[tuple[int, int | None], ...] = ()
     factor: float = 1.0
+    ticks: tuple[tuple[float, str], ...] = ()
 
 
 @dataclass(frozen=True)

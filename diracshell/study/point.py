@@ -76,7 +76,7 @@ def _observe(
         options = dict(observable)
         name = options.pop("name")
         entry = system_of(model).recipe.registry.find("observables", name)
-        if entry.takes("states"):
+        if entry.needs_states(model, options):
             levels = options.get("levels", DEFAULT_LEVELS)
             if levels not in solved:
                 solved[levels] = model.eigenstates(levels, positive=True)

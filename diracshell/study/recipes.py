@@ -81,6 +81,7 @@ def recipe_at(
         return {**resolved, "name": name}
 
     settings = {key: point.resolve(model[key]) for key in model if key not in ("gapping", "open")}
+    settings.pop("periods", None)  # the mesh holds them
     if isinstance(settings.get("units"), Mapping):
         check_keys("units", settings["units"], ("length", "velocity"))
         settings["units"] = Units(**settings["units"])

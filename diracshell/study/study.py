@@ -35,7 +35,16 @@ from .recipes import PointRecipe, ShellPlan, recipe_at
 from .stack import Axes, Outcome, stacked
 from .store import Store
 
-_MODEL_KEYS = ("spacing", "gapping", "scheme", "thickness", "wall_width", "open", "units")
+_MODEL_KEYS = (
+    "spacing",
+    "gapping",
+    "scheme",
+    "thickness",
+    "wall_width",
+    "open",
+    "periods",
+    "units",
+)
 _MOST_POINTS = 1_000_000
 
 
@@ -47,7 +56,8 @@ class Study:
     Args:
         meshes: a list of what `load` takes, or a dict of them by name.
         observables: names, or dicts of "name" and options such as "levels".
-        model: options of `Model`: spacing, gapping, scheme, thickness, wall_width, open, units.
+        model: options of `Model`: spacing, gapping, scheme, thickness, wall_width, open,
+            periods, units.
         terms: as for `Model`.
         parameters: by name, a list of values, a dict of start, stop and count, or a constant.
         seeds: a list of seeds, or how many. Each term that takes a seed and has none gets them.
@@ -100,8 +110,19 @@ class Study:
             self._recipes.append(
                 recipe_at(point, self._model, self._terms, self._observables, self._registry)
             )
-        self._meshes = _loaded(meshes, self._model.get("open"))
+        self._meshes = _loaded(meshes, self._model.get("open"), self._periods(sweeps))
         self._axes = {"mesh": list(self._meshes), **sweeps}
+
+    def _periods(self, sweeps: Axes) -> Any:
+        """They belong to the meshes, so they are the same at every point."""
+        point = Point(self._constants | {name: values[0] for name, values in sweeps.items()})
+        periods = point.resolve(self._model.get("periods"))
+        if swept := sorted(point.used & set(sweeps)):
+            raise InputError(
+                f"The periods must fit the mesh, so they cannot follow {swept[0]!r}. Make that a "
+                "constant."
+            )
+        return periods
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], *, plugins: Any = ()) -> Study:
@@ -269,11 +290,11 @@ def _constants_and_sweeps(parameters: Any, seeds: Any) -> tuple[dict[str, Any], 
     return constants, sweeps
 
 
-def _loaded(meshes: Any, open: str | None) -> dict[str, Surface]:
+def _loaded(meshes: Any, open: str | None, periods: Any) -> dict[str, Surface]:
     if isinstance(meshes, Mapping):
-        found = {str(name): load(mesh, open=open) for name, mesh in meshes.items()}
+        found = {str(name): load(mesh, open=open, periods=periods) for name, mesh in meshes.items()}
     else:
-        surfaces = [load(mesh, open=open) for mesh in as_list(meshes)]
+        surfaces = [load(mesh, open=open, periods=periods) for mesh in as_list(meshes)]
         names = [surface.name for surface in surfaces]
         found = {
             f"{s.name} ({k + 1})" if names.count(s.name) > 1 else s.name: s

@@ -9,13 +9,20 @@ from voxelize.base.errors import finite, positive, rounded, whole
 from voxelize.base.limits import check_memory
 
 from ..model.base.lattice import Lattice
-from ..model.base.options import choice, direction, numbers, point
+from ..model.base.options import choice, direction, numbers, point, wave_vectors
 from ..model.labelling import RECORD, USED
 from ..model.leads.cell import LeadCell
 from ..model.leads.contact import ContactLayer
 from ..model.leads.terminals import terminals_of
 from ..model.to_kwant import import_kwant
-from ..registry.declarations import ends_at_leads, option_checks, sample_options, sample_spacing
+from ..registry.declarations import (
+    ends_at_leads,
+    needs_states,
+    option_checks,
+    sample_options,
+    sample_spacing,
+    sample_terms,
+)
 from ..results.variable import Curves, Plane, Variable
 from ..runtime.progress import report as progress
 from ..scattering.channels import Scattered
@@ -23,22 +30,26 @@ from .currents import Currents
 from .device import Device, Scattering, lead_cell
 from .insides import (
     couplings,
+    pairing_of,
     ray_lengths,
     thermal_energy,
     wall_distances,
     window_warnings,
 )
 from .kernel import Kernel
+from .levels import PhaseSweep, states_within
 from .mapping import on_mesh
 from .refining import respaced, velocity_error
 from .resolvent import Resolvent
+from .zone import Zone
 
 __all__ = [
     "RECORD", "USED", "ContactLayer", "Currents", "Curves", "Device", "Kernel", "Lattice",
-    "LeadCell", "Plane", "Resolvent", "Scattered", "Scattering", "Variable", "check_memory",
-    "choice", "couplings", "direction", "ends_at_leads", "finite", "frame", "import_kwant",
-    "lead_cell", "numbers", "on_mesh", "option_checks", "point", "positive", "progress",
-    "ray_lengths", "respaced", "rounded", "sample_options", "sample_spacing", "surface_spin",
-    "terminals_of", "thermal_energy", "velocity_error", "wall_distances", "whole",
+    "LeadCell", "PhaseSweep", "Plane", "Resolvent", "Scattered", "Scattering", "Variable", "Zone",
+    "check_memory", "choice", "couplings", "direction", "ends_at_leads", "finite", "frame",
+    "import_kwant", "lead_cell", "needs_states", "numbers", "on_mesh", "option_checks",
+    "pairing_of", "point", "positive", "progress", "ray_lengths", "respaced", "rounded",
+    "sample_options", "sample_spacing", "sample_terms", "states_within", "surface_spin",
+    "terminals_of", "thermal_energy", "velocity_error", "wall_distances", "wave_vectors", "whole",
     "window_warnings",
 ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""The probability current of a state, along links and on the mesh."""
+"""The current of a state, along links and on the mesh."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
+from ..model.base.options import choice
 from ..model.model import Model
 from ..results.variable import Variable
 from .insides import couplings
@@ -13,14 +14,16 @@ from .mapping import on_mesh
 
 
 class Currents:
-    """Measures the probability currents of a model's states.
+    """Measures the currents of a model's states.
 
     Args:
         model: any model.
+        kind: "probability", or "charge", in which any holes count against the electrons.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, kind: str = "probability") -> None:
         self._model = model
+        self._of_charge = choice("kind of current", kind, ("probability", "charge")) == "charge"
         self._hoppings = [coupling for coupling in couplings(model) if any(coupling.offset)]
         self._offsets = sorted({hopping.offset for hopping in self._hoppings})
         self._ahead = np.array([model.shell.neighbours(offset) for offset in self._offsets])
@@ -32,15 +35,20 @@ class Currents:
             vector: ψ, of shape (sites, orbitals).
 
         Returns:
-            (kinds of link, sites), per time. The flows of several states may be added.
+            (kinds of link, sites), per time or in the unit of current. The flows of several states
+            may be added.
         """
         ahead = self._ahead
-        hbar = self._model.units.energy * self._model.units.time
+        units = self._model.units
+        hbar = units.energy / units.current if self._of_charge else units.energy * units.time
+        counted = vector
+        if self._of_charge and self._model.superconducting:
+            counted = vector * np.repeat([1, -1], 4)
         flow = np.zeros(ahead.shape)
         for hopping in self._hoppings:
             row = self._offsets.index(hopping.offset)
             site = np.flatnonzero((ahead[row] >= 0) & (hopping.amplitude != 0))
-            overlap = np.vecdot(vector[site], vector[ahead[row, site]] @ hopping.matrix.T)
+            overlap = np.vecdot(counted[site], vector[ahead[row, site]] @ hopping.matrix.T)
             flow[row, site] -= 2 * hopping.amplitude[site] * overlap.imag / hbar
         return flow
 
@@ -59,7 +67,7 @@ class Currents:
             leading: the names of the dimensions before those that `along_links` gives.
             flows: the values.
             on: "sites", "vertices" or "both".
-            per: the unit that a flow is per.
+            per: the unit that a flow of probability is per.
 
         Returns:
             `link_<name>` along `links`, `<name>` on the sites, and `surface_<name>`.
@@ -67,24 +75,25 @@ class Currents:
         shell = self._model.shell
         ahead = self._ahead
         dims = (*leading, "site", "xyz")
-        unit = f"{{length}}/({per})"
+        unit = "{current} {length}" if self._of_charge else f"{{length}}/({per})"
+        link_unit = "{current}" if self._of_charge else f"1/({per})"
 
         # On the mesh a link carries its flow from foot to foot, which is also how a field sees it.
-        output = on_mesh(self._model, name, dims, _as_vectors(flows, ahead, shell.feet), unit, on)
+        output = on_mesh(self._model, name, dims, self._vectors(flows, shell.feet), unit, on)
         if on != "vertices":
             linked = ahead >= 0
             _, starts = np.nonzero(linked)
-            output[name] = Variable(dims, _as_vectors(flows, ahead, shell.positions), unit)
+            output[name] = Variable(dims, self._vectors(flows, shell.positions), unit)
             output["links"] = Variable(("link", "end"), np.column_stack([starts, ahead[linked]]))
-            output[f"link_{name}"] = Variable((*leading, "link"), flows[..., linked], f"1/({per})")
+            output[f"link_{name}"] = Variable((*leading, "link"), flows[..., linked], link_unit)
         return output
 
-
-def _as_vectors(flows: Array, ahead: Array, places: Array) -> Array:
-    """Each flow (..., offsets, sites) times the way that it goes, half of it on each end."""
-    vectors = np.zeros((*flows.shape[:-2], len(places), 3))
-    for row, other in enumerate(ahead):
-        half = flows[..., row, :, None] * (places[other] - places) / 2
-        vectors += half
-        vectors[..., other[other >= 0], :] += half[..., other >= 0, :]
-    return vectors
+    def _vectors(self, flows: Array, places: Array) -> Array:
+        """Each flow (..., offsets, sites) times the way that it goes, half of it on each end."""
+        vectors = np.zeros((*flows.shape[:-2], len(places), 3))
+        for row, (offset, other) in enumerate(zip(self._offsets, self._ahead, strict=True)):
+            way = places[other] + self._model.shell.onward(offset) - places
+            half = flows[..., row, :, None] * way / 2
+            vectors += half
+            vectors[..., other[other >= 0], :] += half[..., other >= 0, :]
+        return vectors

@@ -33,6 +33,18 @@ def couplings(model: Model) -> list[Coupling]:
     ]
 
 
+def pairing_of(model: Model) -> Array:
+    """The pairing, as all the terms together give it.
+
+    Args:
+        model: any model.
+
+    Returns:
+        (sites,) the complex Δ, in the unit of energy.
+    """
+    return model.lattice_energy * system_of(model).hamiltonian.pairing()
+
+
 def wall_distances(model: Model) -> Array:
     """Where each site lies in the wall that binds the cone, which is a little inside the mesh.
 

@@ -9,7 +9,8 @@ import numpy as np
 from voxelize import InputError, Shell
 from voxelize.base.arrays import Array, area_vectors, barycentric, dot, length
 from voxelize.distance.queries import Nearest
-from voxelize.surface import nearest_of
+from voxelize.periodic.field import PeriodicField
+from voxelize.surface import images_of, nearest_of
 
 from ..model.base.options import choice
 from ..model.model import Model
@@ -28,32 +29,41 @@ class Projection:
 
     The sum is then left to diffuse for about one lattice step. That hides the lattice, and fills
     faces so small that no site stands over them.
+
+    Args:
+        feet, under: each site's place on this mesh, and the face there.
+        nodes: (vertices,) a label that the two sides of a periodic mesh's seam share.
     """
 
-    def __init__(self, shell: Shell, vertices: Array, faces: Array, under: Array) -> None:
+    def __init__(
+        self, spacing: float, vertices: Array, faces: Array, feet: Array, under: Array, nodes: Array
+    ) -> None:
         from scipy.sparse import coo_array, diags_array
         from scipy.sparse.linalg import splu
 
         self.vertices = vertices
         self.faces = faces
-        count = len(vertices)
+        self._nodes = nodes
+        count = nodes.max() + 1
         triangles = vertices[faces]
-        shares = np.clip(barycentric(triangles[under], shell.feet), 0, None) + 1e-300
+        faces = nodes[faces]
+        shares = np.clip(barycentric(triangles[under], feet), 0, None) + 1e-300
         shares /= shares.sum(axis=1, keepdims=True)
-        places = faces[under].ravel(), np.repeat(np.arange(len(shell)), 3)
-        self._deposit = coo_array((shares.ravel(), places), shape=(count, len(shell))).tocsr()
+        places = faces[under].ravel(), np.repeat(np.arange(len(feet)), 3)
+        self._deposit = coo_array((shares.ravel(), places), shape=(count, len(feet))).tocsr()
 
         # Diffusion on the mesh, with cotangent weights.
-        areas = np.maximum(length(area_vectors(triangles)), 1e-12 * shell.spacing**2)
-        self.areas = np.bincount(faces.ravel(), np.repeat(areas / 3, 3), count)
+        areas = np.maximum(length(area_vectors(triangles)), 1e-12 * spacing**2)
+        self.areas = np.bincount(self.faces.ravel(), np.repeat(areas / 3, 3), len(vertices))
+        self._masses = np.bincount(nodes, self.areas)[:, None]
         cotangents = dot(
             np.roll(triangles, 1, 1) - triangles, np.roll(triangles, 2, 1) - triangles
         ) / (2 * areas[:, None])
         ends = np.roll(faces, 1, 1).ravel(), np.roll(faces, 2, 1).ravel()
         links = coo_array((cotangents.ravel() / 2, ends), shape=(count, count))
         links = (links + links.T).maximum(0)  # no negative weights, so no negative densities
-        time = shell.spacing**2 / (2 * _BLUR_STEPS)
-        step = diags_array(self.areas + time * links.sum(axis=1)) - time * links
+        time = spacing**2 / (2 * _BLUR_STEPS)
+        step = diags_array(self._masses[:, 0] + time * links.sum(axis=1)) - time * links
         self._diffuse = splu(
             step.tocsc(),
             permc_spec="MMD_AT_PLUS_A",
@@ -64,10 +74,10 @@ class Projection:
     def __call__(self, values: Array, axis: int) -> Array:
         """Amounts on the sites along `axis` become amounts per area on the vertices."""
         moved = np.moveaxis(values, axis, 0)
-        density = self._deposit @ moved.reshape(len(moved), -1) / self.areas[:, None]
+        density = self._deposit @ moved.reshape(len(moved), -1) / self._masses
         for _ in range(_BLUR_STEPS if density.size else 0):
-            density = self._diffuse(self.areas[:, None] * density)
-        return np.moveaxis(density.reshape(len(self.areas), *moved.shape[1:]), 0, axis)
+            density = self._diffuse(self._masses * density)
+        return np.moveaxis(density[self._nodes].reshape(len(self.areas), *moved.shape[1:]), 0, axis)
 
 
 _made: WeakKeyDictionary[Shell, dict[str, Projection]] = WeakKeyDictionary()
@@ -79,15 +89,30 @@ def _projections(shell: Shell) -> dict[str, Projection]:
         vertices = shell.surface.vertices
         faces = shell.surface.faces
         under = shell.faces if shell.faces[0] >= 0 else nearest_of(shell.surface)(shell.feet)[1]
-        made = {"": Projection(shell, vertices, faces, under)}
+        periodic = shell.surface.periods is not None
+        nodes = images_of(shell.surface).seams.classes if periodic else np.arange(len(vertices))
+        made = {"": Projection(shell.spacing, vertices, faces, shell.feet, under, nodes)}
         triangles = vertices[faces]
         long = length(triangles - np.roll(triangles, 1, 1)).max(axis=1) > _LONG_EDGE * shell.spacing
         if length(area_vectors(triangles[long])).sum() > _COARSE_SHARE * shell.surface.area:
             fine = shell.isosurface()
             if len(fine[1]):
-                made[FINE] = Projection(shell, *fine, Nearest(*fine)(shell.feet)[1])
+                made[FINE] = _onto_another(shell, *fine)
         _made[shell] = made
     return _made[shell]
+
+
+def _onto_another(shell: Shell, vertices: Array, faces: Array) -> Projection:
+    if shell.surface.periods is None:
+        feet = shell.feet
+        under = Nearest(vertices, faces)(feet)[1]
+        nodes = np.arange(len(vertices))
+    else:
+        field = PeriodicField(vertices, faces, shell.surface.periods)
+        feet = field.homed(shell.feet)
+        under = field(shell.feet)[1]
+        nodes = field.seams.classes
+    return Projection(shell.spacing, vertices, faces, feet, under, nodes)
 
 
 def on_mesh(

@@ -1,4 +1,4 @@
-"""The bands of a lead."""
+"""The bands of a lead, or of a periodic model."""
 
 from __future__ import annotations
 
@@ -9,31 +9,90 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
+from .paths import default_path
+
 _MOMENTA = np.linspace(-0.4, 0.4, 41)  # per lattice step: the low bands stay in the trusted window
+_BANDS = 16
+_FEWEST_BANDS = 2
+_ROOM = 0.38  # in lattice units: Weyl's law counts the bands up to here, which are then trusted
+_ACROSS = 1e-3  # of a wave vector: a smaller part across the periods is rounding
+
+
+def check_lead(lead: Any) -> None:
+    if lead is not None:
+        toolkit.terminals_of(lead)
+
+
+def require_endless(model: ds.Model, lead: Any) -> None:
+    if lead is None and model.periods is None:
+        raise ds.InputError("Give a `lead`, or make the model endless with `periods`.")
 
 
 @toolkit.sample_options(lead=ds.Lead((0, 0, 0), (0, 0, 1)), momenta=[0.1], count=4)
 @toolkit.sample_spacing(4)
-@toolkit.option_checks(lead=toolkit.terminals_of)
-def bands(model: ds.Model, lead: Any, momenta: Any = None, count: int = 16) -> dict[str, Any]:
-    """The `count` bands of a lead that are nearest the Dirac point, at wave numbers along it.
+@toolkit.option_checks(lead=check_lead)
+def bands(
+    model: ds.Model, lead: Any = None, momenta: Any = None, count: int | None = None
+) -> dict[str, Any]:
+    """The bands about the Dirac point, of a lead or of a periodic model.
 
     Args:
-        lead: a `Lead`. It holds any pairing at its cut.
-        momenta: wave numbers, per unit of the mesh. By default, across the trusted window.
-        count: how many bands.
+        lead: a `Lead`, which holds any pairing at its cut. A periodic model takes none.
+        momenta: per unit of the mesh. For a lead they are wave numbers along it, by default across
+            the trusted window. For a periodic model they are wave vectors, by default along the
+            usual path through its zone.
+        count: how many bands, half of them under the Dirac point. By default 16, or for a small
+            cell as many as can be trusted.
 
     Returns:
-        `bands` (momenta, count), as energies in ascending order.
+        `bands` (momenta, count), as energies in ascending order. For a periodic model also each
+        `wave_vector`; with two or three periods, `momentum` is then the distance along the path.
     """
-    count = toolkit.whole("number of bands", count)
-    if momenta is None:
-        momenta = _MOMENTA / model.spacing
-    momenta = toolkit.numbers("momenta", momenta)
+    require_endless(model, lead)
+    if count is not None:
+        toolkit.whole("number of bands", count)
+    if lead is None:
+        return _of_a_zone(model, momenta, count or _trusted_bands(model))
+
+    momenta = toolkit.numbers("momenta", _MOMENTA / model.spacing if momenta is None else momenta)
     cell = toolkit.lead_cell(model, lead)
     return {
         "momentum": ("momentum", momenta, "1/{length}"),
-        "bands": (("momentum", "band"), cell.energies(momenta, count), "{energy}"),
+        "bands": (("momentum", "band"), cell.energies(momenta, count or _BANDS), "{energy}"),
         "warnings": cell.warnings,
         toolkit.RECORD: {"leads": [cell.record]},
+    }
+
+
+def _trusted_bands(model: ds.Model) -> int:
+    cones = 2 if model.superconducting else 1
+    above = cones * model.surface.area * (_ROOM / model.spacing) ** 2 / (4 * np.pi)
+    return int(np.clip(2 * int(above), _FEWEST_BANDS, _BANDS))
+
+
+def _of_a_zone(model: ds.Model, momenta: Any, count: int) -> dict[str, Any]:
+    zone = toolkit.Zone(model)
+    corners: dict[int, str] = {}
+    if momenta is None:
+        momenta, corners = default_path(zone.reciprocal)
+    momenta = toolkit.wave_vectors("momenta", momenta, model.periods)
+    energies, warnings = zone.bands(momenta, count)
+
+    along = momenta @ np.linalg.pinv(zone.reciprocal) @ zone.reciprocal
+    if np.abs(momenta - along).max() > _ACROSS * np.abs(momenta).max():
+        warnings.append(
+            "These wave vectors have a part across the periods, which has no effect. Give them "
+            "along the periods."
+        )
+    if len(zone.reciprocal) == 1:
+        places = momenta @ toolkit.direction("period", zone.reciprocal[0])
+    else:
+        places = np.cumsum([0, *np.linalg.norm(np.diff(along, axis=0), axis=1)])
+    ticks = toolkit.Curves(ticks=tuple((float(places[k]), name) for k, name in corners.items()))
+    return {
+        "momentum": ("momentum", places, "1/{length}"),
+        "wave_vector": toolkit.Variable(("momentum", "xyz"), momenta, "1/{length}", draw=False),
+        "bands": toolkit.Variable(("momentum", "band"), energies, "{energy}", draw=ticks),
+        "warnings": warnings,
+        toolkit.RECORD: {"zone": {"corners": list(corners.items())}},
     }

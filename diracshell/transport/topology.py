@@ -1,47 +1,103 @@
-"""The gap of an endless wire, and the invariant that it protects."""
+"""The gap of an endless structure, and the invariant that it protects."""
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 import diracshell as ds
 from diracshell import toolkit
+
+from .bands import check_lead, require_endless
+
+_CONVENTION = (
+    "σ_xy = chern_number · e²/h for the states under zero, with z along `normal`. It counts the "
+    "shell's inner face, which carries `inner_face` of it."
+)
 
 
 @toolkit.sample_options(lead=ds.Lead((0, 0, 0), (0, 0, 1)))
 @toolkit.sample_spacing(4)
-@toolkit.option_checks(lead=toolkit.terminals_of)
-def topology(model: ds.Model, lead: Any) -> dict[str, Any]:
-    """The gap of a lead over all its wave numbers, and its Majorana number if it has pairing.
+@toolkit.option_checks(lead=check_lead)
+def topology(model: ds.Model, lead: Any = None) -> dict[str, Any]:
+    """The gap of a lead or a periodic model over all its wave vectors, and its invariant.
 
     Args:
-        lead: a `Lead`. It holds any pairing at its cut.
+        lead: a `Lead`, which holds any pairing at its cut. A periodic model takes none.
 
     Returns:
-        `gap`, the least |E|, with the wave number `gap_momentum` at which it lies. With pairing
-        also `majorana_number`, which is -1 if the wire is topological, +1 if not, and 0 if it has
-        no gap; and `signed_gap`, their product.
+        `gap`, the least |E|, and the `gap_momentum` at which it lies. A wire with pairing also has
+        `majorana_number`, which is -1 if it is topological, +1 if not, and 0 if it has no gap; and
+        `signed_gap`, their product. With two periods there is `chern_number`, which counts the
+        inner face and is NaN with no gap; and for a normal surface with no rim its own
+        `hall_conductance` in e²/h, which does not count that.
     """
-    cell = toolkit.lead_cell(model, lead)
-    gap, momentum, resolution, _, doubts = cell.gap()
-    warnings = cell.warnings + doubts
-    output = {
-        "gap": toolkit.Variable((), gap, "{energy}", draw=not model.superconducting),
-        "gap_momentum": toolkit.Variable((), momentum, "1/{length}", draw=False),
-        "warnings": warnings,
-        toolkit.RECORD: {"leads": [cell.record]},
-    }
-    if not model.superconducting:
-        return output
+    require_endless(model, lead)
+    endless: toolkit.LeadCell | toolkit.Zone
+    if lead is None:
+        endless = toolkit.Zone(model)
+        periods = len(endless.reciprocal)
+        output: dict[str, Any] = {"warnings": [], toolkit.RECORD: {"zone": {}}}
+    else:
+        endless = toolkit.lead_cell(model, lead)
+        periods = 1
+        output = {"warnings": list(endless.warnings), toolkit.RECORD: {"leads": [endless.record]}}
 
-    number = cell.majorana_number() if gap > resolution else 0
+    gap = endless.gap()
+    has_parity = periods == 1 and model.superconducting
+    dims = ("xyz",) if lead is None else ()
+    output["gap"] = toolkit.Variable((), np.array(gap.energy), "{energy}", draw=not has_parity)
+    output["gap_momentum"] = toolkit.Variable(dims, gap.momentum, "1/{length}", draw=False)
+    output["warnings"] += gap.warnings
+    if has_parity:
+        _add_majorana_number(output, endless, gap.energy, gap.resolution)
+    elif isinstance(endless, toolkit.Zone) and periods == 2:
+        _add_chern_number(output, model, endless, gap.energy, max(gap.resolution, gap.leak))
+    elif gap.resolution < gap.energy < gap.leak:
+        output["warnings"].append(
+            "This gap may be no more than the mass that the inner face leaks. Use a thicker shell."
+        )
+    return output
+
+
+def _add_majorana_number(
+    output: dict[str, Any], wire: toolkit.LeadCell | toolkit.Zone, gap: float, least: float
+) -> None:
+    number = wire.majorana_number() if gap > least else 0
     if not number:
-        warnings.append(
-            f"This wire has no gap that the lattice can tell from zero (under {resolution:.1g}), "
-            "so it has no Majorana number. That is given as 0."
+        output["warnings"].append(
+            f"This wire has no gap that the lattice can tell from zero (under {least:.1g}), so it "
+            "has no Majorana number. That is given as 0."
         )
     label = "gap × Majorana number"
-    return output | {
-        "majorana_number": toolkit.Variable((), number, draw=False),
-        "signed_gap": toolkit.Variable((), number * gap, "{energy}", label=label),
-    }
+    output["majorana_number"] = toolkit.Variable((), np.array(number), draw=False)
+    output["signed_gap"] = toolkit.Variable((), np.array(number * gap), "{energy}", label=label)
+
+
+def _add_chern_number(
+    output: dict[str, Any], model: ds.Model, zone: toolkit.Zone, gap: float, least: float
+) -> None:
+    number = inner = float("nan")
+    if gap <= least:
+        output["warnings"].append(
+            f"This sheet has no gap that the lattice can tell from zero (under {least:.1g}), so it "
+            "has no Chern number. That is given as NaN."
+        )
+    else:
+        chern = zone.chern_number()
+        inner = round(2 * chern.inner) / 2
+        record = {"convention": _CONVENTION, "normal": chern.normal, "inner_face": inner}
+        output[toolkit.RECORD]["zone"] = record
+        if chern.number is not None:
+            number = chern.number
+        else:
+            output["warnings"].append(
+                "The Chern number cannot be told, and is given as NaN: the gap is very narrow, or "
+                "a term is strong for the spacing. Widen the gap, or use a smaller spacing."
+            )
+    output["chern_number"] = toolkit.Variable((), np.array(number, float), label="Chern number")
+    if model.surface.closed and not model.superconducting:
+        output["hall_conductance"] = toolkit.Variable(
+            (), np.array(number - inner), "e²/h", draw=False
+        )

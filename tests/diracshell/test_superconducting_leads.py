@@ -3,7 +3,7 @@
 import kwant
 import numpy as np
 import pytest
-from devices import leads_at, rod
+from devices import leads_at, proximitized, rod
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from marks import expects
@@ -16,14 +16,6 @@ from diracshell import toolkit
 from diracshell.solvers.parity import parity
 
 AHEAD = leads_at(3)[1]
-
-
-def proximitized(flux, mu, pairing=0.1, winding=1, region=None):
-    return [
-        ds.term("flux_line", flux=flux),
-        ds.term("chemical_potential", value=mu),
-        ds.term("pairing", value=pairing, winding=winding, region=region),
-    ]
 
 
 def normal_and_superconducting(height):

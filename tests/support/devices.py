@@ -89,3 +89,58 @@ def _plane_waves(energy, mass):
     """The spinors of unit flux that run forward and backward, as columns."""
     momenta = np.sign(energy) * np.sqrt(energy**2 - mass**2) * np.array([1, -1])
     return np.array([[1, 1], (momenta + 1j * mass) / energy]) / np.sqrt(2 * abs(momenta / energy))
+
+
+def josephson_current(phases, length, pairing, mu, masses, temperature=0.0):
+    """(2e/ħ) dF/dφ of an endless wire with a normal part, mode by mode, at imaginary frequencies.
+
+    F is -T Σ ln |det| of the solutions that die away to each side, where they meet.
+    """
+    if temperature:
+        frequencies = np.pi * temperature * np.arange(1, 12 / length / (np.pi * temperature), 2)
+        weights = np.full(len(frequencies), temperature)
+    else:
+        nodes, weights = np.polynomial.legendre.leggauss(160)
+        frequencies = 12 / length * ((nodes + 1) / 2) ** 4
+        weights = weights * 2 * frequencies / ((nodes + 1) / 2) / (2 * np.pi)
+
+    def slopes(mass, delta):
+        matrix = mass * ds.pauli("zy") - mu * ds.pauli("z0") + delta * ds.pauli("x0")
+        return 1j * ds.pauli("zx") @ (1j * frequencies[:, None, None] * np.eye(4) - matrix)
+
+    total = np.zeros(len(phases))
+    for mass in (own for own in masses if abs(own) * length < 12):
+        rates, spinors = np.linalg.eig(slopes(mass, pairing))
+        spinors = np.take_along_axis(spinors, np.argsort(rates.real)[:, None], axis=2)
+        left = np.linalg.qr(expm(length * slopes(mass, 0)) @ spinors[:, :, 2:])[0]
+        for k, phase in enumerate(phases):
+            right = np.exp(0.5j * phase * np.array([[1], [1], [-1], [-1]])) * spinors[:, :, :2]
+            change = np.dstack([0 * left, 0.5j * ds.pauli("z0") @ right])
+            traces = np.linalg.solve(np.dstack([left, right]), change).trace(axis1=1, axis2=2)
+            total[k] -= 2 * weights @ traces.real
+    return total
+
+
+def junction_terms(length, pairing, mu, phase=0.0, flux=0.5):
+    """Along z, with a normal part about the origin. Half a quantum comes with one vortex."""
+    shared = {"value": pairing, "winding": round(2 * flux)}
+    return [
+        ds.term("flux_line", flux=flux),
+        ds.term("chemical_potential", value=mu),
+        ds.term("pairing", region=f"z < {-length / 2}", **shared),
+        ds.term("pairing", region=f"z > {length / 2}", phase=phase, **shared),
+    ]
+
+
+def proximitized(flux, mu, pairing=0.1, winding=1, region=None):
+    return [
+        ds.term("flux_line", flux=flux),
+        ds.term("chemical_potential", value=mu),
+        ds.term("pairing", value=pairing, winding=winding, region=region),
+    ]
+
+
+def through(result, height):
+    """The current along z through a plane, of each state if there are several."""
+    start, end = (result["positions"][result["links"][:, k], 2] > height for k in (0, 1))
+    return result["link_current"] @ (end.astype(int) - start)

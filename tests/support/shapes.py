@@ -166,3 +166,32 @@ def written(folder, name, content):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def relief(height, periods, counts=(48, 4)):
+    """One cell of the sheet z = height(x, y), about the origin, wound upward."""
+    first, second = np.meshgrid(*(np.linspace(-0.5, 0.5, n + 1) for n in counts), indexing="ij")
+    points = np.column_stack([first.ravel(), second.ravel()]) @ np.array(periods, float)
+    points[:, 2] += height(*points.T[:2])
+    corner = np.arange(len(points)).reshape(first.shape)[:-1, :-1].ravel()[:, None]
+    row = counts[1] + 1
+    return points, (corner + np.array([0, row, row + 1, 0, row + 1, 1])).reshape(-1, 3)
+
+
+def flat(periods):
+    return relief(lambda x, y: 0 * x, periods, (1, 1))
+
+
+def gyroid(period):
+    def level(points):
+        angles = 2 * np.pi * points / period
+        return (np.sin(angles) * np.cos(np.roll(angles, -1, axis=1))).sum(axis=1)
+
+    return level
+
+
+def free_bands(periods, momentum, count, squeeze=1.0):
+    """The lowest |k + G|, on a sheet that is 1/squeeze times as long in x as its shadow."""
+    whole = np.indices((11, 11)).reshape(2, -1).T - 5
+    vectors = momentum + whole @ (2 * np.pi * np.linalg.pinv(periods).T)
+    return np.sort(np.linalg.norm(vectors * [squeeze, 1, 1], axis=1))[:count]

@@ -70,15 +70,20 @@ class SolidField(_MeshField):
 
 
 class SheetField(_MeshField):
-    """Distance to an open mesh, signed by angle-weighted pseudonormals."""
+    """Distance to an open mesh, signed by angle-weighted pseudonormals.
 
-    def __init__(self, vertices: Array, faces: Array) -> None:
+    Args:
+        rim: (m, 2) the ends of the edges at which the sheet stops. By default, all loose ones.
+    """
+
+    def __init__(self, vertices: Array, faces: Array, rim: Array | None = None) -> None:
         super().__init__(vertices, faces)
         self._vertices = vertices
         self._faces = faces
         edges = Edges.of(faces)
-        rim = edges.unmatched()
-        self._rim = Nearest(vertices, np.column_stack([edges.tail[rim], edges.head[rim]]))
+        if rim is None:
+            rim = np.column_stack([edges.tail, edges.head])[edges.unmatched()]
+        self._rim = Nearest(vertices, rim) if len(rim) else None
         sides = unit(vertices[edges.head] - vertices[edges.tail]).reshape(-1, 3, 3)
         angles = np.arccos(np.clip(-dot(sides, np.roll(sides, 1, axis=1)), -1, 1))
         self._at_vertex = np.zeros_like(vertices)
@@ -99,7 +104,7 @@ class SheetField(_MeshField):
         away = points - foot
         side = self._pseudonormal(face, foot)
         height = dot(away, side)
-        inset = self._rim(foot)[0]
+        inset = self._rim(foot)[0] if self._rim else np.full(len(foot), np.inf)
         past = inset < 100 * self._touching
         distance = np.where(past, height, np.copysign(distance, height))
         normal = np.where(past[:, None], side, self._gradient(away, distance, face))

@@ -41,13 +41,18 @@ def _search(field: FunctionField) -> Array:
     return np.array([centres.min(axis=0) - 2 * side, centres.max(axis=0) + 2 * side])
 
 
+def checked_bounds(bounds: object) -> Array:
+    box = np.array(bounds, float)
+    if box.shape != (2, 3) or not np.isfinite(box).all() or (box[1] <= box[0]).any():
+        raise InputError("Give bounds as ((xmin, ymin, zmin), (xmax, ymax, zmax)).")
+    return box
+
+
 def mesh_of(function: DistanceFunction, bounds: object) -> tuple[Array, Array, bool]:
     """Vertices and faces of a function's zero set, and whether it is a true distance."""
     from skimage.measure import marching_cubes
 
-    box = _search(FunctionField(function, 1.0)) if bounds is None else np.array(bounds, float)
-    if box.shape != (2, 3) or not np.isfinite(box).all() or (box[1] <= box[0]).any():
-        raise InputError("Give bounds as ((xmin, ymin, zmin), (xmax, ymax, zmax)).")
+    box = _search(FunctionField(function, 1.0)) if bounds is None else checked_bounds(bounds)
     field = FunctionField(function, float(np.ptp(box, axis=0).max()))
     step = (box[1] - box[0]) / 92
     points = box[0] + step * (np.indices((96, 96, 96)).reshape(3, -1).T - 1.4142)

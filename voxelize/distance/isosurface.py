@@ -10,16 +10,17 @@ from .grid import CORNERS, find, pack
 _BLOCK = 16
 
 
-def isosurface(cells: Array, values: Array) -> tuple[Array, Array]:
+def isosurface(cells: Array, values: Array, own: Array | bool = True) -> tuple[Array, Array]:
     """Vertices, in lattice indices, and outward faces of the zero set of `values` on `cells`.
 
-    `cells` (n, 3) is sorted. Cubes that lack a corner hold no surface.
+    `cells` (n, 3) is sorted. Cubes that lack a corner hold no surface. Nor do those whose first
+    corner is not among the cells that are marked as `own`.
     """
     from skimage.measure import marching_cubes
 
     values = np.where(np.abs(values) < 1e-3, 1e-3, values)  # keeps vertices off the lattice points
     keys = pack(cells)
-    cubes = cells[np.abs(values) < 2]
+    cubes = cells[(np.abs(values) < 2) & own]
     corners = np.column_stack([find(keys, pack(cubes + corner)) for corner in CORNERS])
     signs = values[corners] > 0
     crossed = (corners >= 0).all(axis=1) & signs.any(axis=1) & ~signs.all(axis=1)

@@ -12,14 +12,21 @@ from ..base.topology import Edges, components
 from ..distance.queries import Winding
 from .weld import Draft
 
+TURNED = "turned {} inside-out bodies"
 
-def _flipped(draft: Draft, flip: Array) -> Draft:
+
+def flipped(draft: Draft, flip: Array) -> Draft:
     return replace(draft, faces=np.where(flip[:, None], draft.faces[:, ::-1], draft.faces))
 
 
-def orient(draft: Draft) -> tuple[Draft, Array]:
-    """Wind every face outward from the solid. Also returns each face's body."""
-    draft, mixed = _wind_patches(draft)
+def orient(draft: Draft) -> tuple[Draft, Array, Array]:
+    """Wind every face outward from the solid.
+
+    Also returns each face's body, and whether that was turned inside out.
+    """
+    edges = Edges.of(draft.faces)
+    one, other = edges.twins()
+    draft, mixed = wound(draft, one, other, edges.tail[one] == edges.tail[other])
     edges = Edges.of(draft.faces)
     body = edges.patches()
     if crowded := int((edges.valence > 2).sum()):
@@ -29,17 +36,21 @@ def orient(draft: Draft) -> tuple[Draft, Array]:
     volume = _volumes(draft, body)
     cavity = _cavities(draft, body, volume, np.bincount(body, mixed) > 0)
     turn = np.where(cavity, volume > 0, volume < 0)
-    draft = _flipped(draft, turn[body]).noting(int(turn.sum()), "turned {} inside-out bodies")
-    return draft.noting(int(cavity.sum()), "kept {} nested surfaces as cavities"), body
+    draft = flipped(draft, turn[body]).noting(int(turn.sum()), TURNED)
+    return draft.noting(int(cavity.sum()), "kept {} nested surfaces as cavities"), body, turn[body]
 
 
-def _wind_patches(draft: Draft) -> tuple[Draft, Array]:
-    """Wind each patch as most of its area is. Side 2f is the front of face f, 2f + 1 its back."""
-    edges = Edges.of(draft.faces)
-    one, other = edges.twins()
-    clash = (edges.tail[one] == edges.tail[other]).astype(int)
+def wound(draft: Draft, one: Array, other: Array, clash: Array) -> tuple[Draft, Array]:
+    """Wind each patch as most of its area is. Also returns the faces that were flipped.
+
+    Args:
+        one, other: pairs of half-edges that lie along one another.
+        clash: whether the two run the same way.
+    """
     if not clash.any():
         return draft, np.zeros(len(draft.faces), bool)
+
+    # Side 2f is the front of face f, and 2f + 1 its back.
     one = 2 * (one // 3)
     other = 2 * (other // 3)
     side = components(
@@ -54,7 +65,7 @@ def _wind_patches(draft: Draft) -> tuple[Draft, Array]:
         )
     votes = np.bincount(front, length(area_vectors(draft.triangles)), side.max() + 1)
     flip = (votes[back] > votes[front]) | ((votes[back] == votes[front]) & (back < front))
-    return _flipped(draft, flip).noting(int(flip.sum()), "rewound {} faces"), flip
+    return flipped(draft, flip).noting(int(flip.sum()), "rewound {} faces"), flip
 
 
 def _volumes(draft: Draft, body: Array) -> Array:
@@ -89,7 +100,7 @@ def _join_patches(draft: Draft, edges: Edges, patch: Array) -> tuple[Draft, Arra
             keep[members] = outward != 0
             flip[members] = outward < 0
         body[members] = patch[members[0]]
-    draft = _flipped(draft, flip).keeping(keep, "removed {} faces of inner walls and fins")
+    draft = flipped(draft, flip).keeping(keep, "removed {} faces of inner walls and fins")
     return draft, np.unique(body[keep], return_inverse=True)[1], keep
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from gapping import Peierls
 from gapping.assemble import Links, assemble
@@ -23,6 +26,7 @@ from ...solvers.solution import Solution
 from ...states.eigenstates import Eigenstates
 from ...states.search import Request, find_states
 from .lattice import Lattice
+from .periodicity import check_periodic
 from .units import Units
 
 
@@ -88,6 +92,7 @@ class System:
         parts: those of each term, in lattice units.
         hamiltonian: in lattice units.
         lattice_energy: the lattice's unit of energy, ħv/spacing, in the user's.
+        momentum: the wave vector of a periodic system's Bloch Hamiltonian, if one was chosen.
         warnings: what limits the accuracy of anything computed here.
     """
 
@@ -100,11 +105,29 @@ class System:
         self.parts = recipe.parts(lattice)
         for term, own in zip(recipe.terms, self.parts, strict=True):
             lattice.warnings.extend(too_strong(term.entry.label, own, shell))
+        if shell.surface.periods is not None:
+            labels = [term.entry.label for term in recipe.terms]
+            check_periodic(shell, labels, self.parts, self._parts_on, recipe.units)
         self.hamiltonian = recipe.assembled(shell, [part for own in self.parts for part in own])
+        self._at_the_centre = self.hamiltonian
+        self.momentum: Array | None = None
 
         # Other repairs leave the surface what it was, but sealing a hole may change its physics.
         sealed = [f"{r.capitalize()}." for r in shell.surface.repairs if r.startswith("sealed")]
         self.warnings = shape_warnings(shell, recipe.scheme) + sealed + lattice.warnings
+
+    def _parts_on(self, shell: Shell) -> list[list[Part]]:
+        return self.recipe.parts(Lattice(shell, self.recipe.units))
+
+    def at(self, momentum: Array) -> System:
+        """The same periodic system at a wave vector (3,), per unit of the mesh."""
+        shell = self.shell
+        assert shell.periods is not None
+        moved = copy.copy(self)
+        moved.momentum = momentum
+        phases = shell.surface.periods @ momentum
+        moved.hamiltonian = self._at_the_centre.at_momentum(np.linalg.pinv(shell.periods) @ phases)
+        return moved
 
     def on(self, shell: Shell) -> System:
         """The same on another shell."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from voxelize.base.errors import InputError, positive, unknown
 
 _HBAR_EV_S = 6.582119569e-16  # also ħ/e in T m²
+_CHARGE_NC = 1.602176634e-10  # e, in nA s
 _BOLTZMANN_MEV_PER_K = 8.617333262e-2
 _LENGTHS = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
 # Bi2Se3: H. Zhang, C.-X. Liu, X.-L. Qi, X. Dai, Z. Fang and S.-C. Zhang,
@@ -28,10 +29,10 @@ def _looked_up(what: str, value: float | str, names: dict[str, float]) -> float:
 
 @dataclass(frozen=True)
 class Units:
-    """Physical units: energies in meV, magnetic fields in tesla, times in ps, temperatures in K.
+    """Physical units: meV, tesla, ps, kelvin and nA.
 
-    With no arguments, energies and k_B T are in ħv/L, fields in ħ/eL² and times in L/v, where L is
-    the mesh's unit.
+    With no arguments, energies and k_B T are in ħv/L, magnetic fields in ħ/eL², times in L/v and
+    currents in ev/L, where L is the mesh's unit.
 
     Args:
         length: the mesh's unit, as "m", "mm", "um", "nm", "angstrom", or in metres.
@@ -76,19 +77,24 @@ class Units:
         """ħv/L k_B in the user's unit of temperature."""
         return self.energy / _BOLTZMANN_MEV_PER_K if self._si() else 1.0
 
+    @property
+    def current(self) -> float:
+        """e v/L, which is e/ħ times ħv/L, in the user's unit of current."""
+        return _CHARGE_NC * si[1] / si[0] if (si := self._si()) else 1.0
+
     def label(self, template: str) -> str:
         """Name a unit.
 
         Args:
-            template: a text that may hold {energy}, {length} and {time}.
+            template: a text that may hold {energy}, {length}, {time} and {current}.
 
         Returns:
             The text with the names of these units filled in.
         """
-        names = {"energy": "ħv/L", "length": "L", "time": "L/v"}
+        names = {"energy": "ħv/L", "length": "L", "time": "L/v", "current": "ev/L"}
         if si := self._si():
             length = str(self.length) if self.length in _LENGTHS else f"({si[0]:g} m)"
-            names = {"energy": "meV", "length": length, "time": "ps"}
+            names = {"energy": "meV", "length": length, "time": "ps", "current": "nA"}
         for quantity, name in names.items():
             template = template.replace(f"{{{quantity}}}", name)
         return re.sub(r"\((\w+)\)", r"\1", template)  # brackets around one word are not needed

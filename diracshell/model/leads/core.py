@@ -53,6 +53,4 @@ def hollowed(system: System, shell: Shell, sites: Array) -> Shell | None:
 
 @functools.lru_cache(maxsize=1)
 def _shallower(shell: Shell, inner: float) -> Shell:
-    kept = shell.distances >= -inner - TIE
-    names = "cells", "distances", "normals", "faces", "overhang"
-    return replace(shell, inner=inner, **{name: getattr(shell, name)[kept] for name in names})
+    return replace(shell.piece(shell.distances >= -inner - TIE), inner=inner)

@@ -54,7 +54,16 @@ class Terminated:
         return messages + depth_warnings(self.system.shell, self.system.recipe.scheme)
 
 
+def _require_finite(system: System) -> None:
+    if system.shell.surface.periods is not None:
+        raise InputError(
+            "A periodic model has no ends, so it takes no leads or contacts. Leave out either "
+            "those or the periods."
+        )
+
+
 def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
+    _require_finite(system)
     if system.hamiltonian.gap_joins_copies:
         raise InputError(
             "This gapping would count each channel twice. Use axial or lcm for transport."
@@ -107,6 +116,7 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
 
 def lone_cell(system: System, lead: Lead) -> LeadCell:
     """The cell of one lead, with no device, and with any pairing at its cut."""
+    _require_finite(system)
     found = cuts_of(system.shell, (Plane.of(lead, "The lead"),), system.hamiltonian.reach)
     if hollow := hollowed(system, found.shell, found.cuts[0].behind):
         return lone_cell(system.on(hollow), lead)

@@ -27,7 +27,7 @@ from .projected import Low, Projected
 # In lattice units. No band of the cone is much steeper than 1, so a state's energy differs from
 # that at the nearest sample by at most their distance.
 _FURTHEST = 0.15  # from a sample
-RESIDUAL = 3e-3  # of a state that is good enough. Its energy is then good to about the square
+RESIDUAL = 6e-3  # of a state that is good enough. Its energy is then good to about the square
 
 _ACCURACY = 5e-4  # of the basis
 _FIRST_WAVES = 64
@@ -107,7 +107,7 @@ class Family:
     def samples_among(self, phases: Array) -> tuple[Array, float]:
         """The same for a list of wave vectors. Each next sample is the furthest from the rest."""
         distances = self.distances(phases, phases[:1])[:, 0]
-        near_enough = min(_FURTHEST, distances.max() / 2)
+        near_enough = min(_FURTHEST, distances.max() / 2.5)
         chosen = [0]
         while distances.max() > near_enough:
             chosen.append(int(np.argmax(distances)))
@@ -166,13 +166,16 @@ class BlochBasis:
         weights = self.family.weights(phases)
         return self.projected.low(weights, count or 0, 0.0 if count else self.reach)
 
-    def refine(self, probes: Array, count: int | None = None) -> list[Low]:
-        """Add samples where those states are poor. Returns the states at each of the `probes`."""
+    def refine(self, probes: Array, count: int | None = None, spared: int = 0) -> list[Low]:
+        """Add samples where those states are poor at more than `spared` of the `probes`.
+
+        Returns the states at each of them.
+        """
         for rounds in range(_ROUNDS + 1):
             found = parallel(lambda phases: self.low(phases, count), probes)
             misses = np.array([low.residuals.max(initial=0) for low in found])
             misses[self.family.distances(probes, self._samples).min(axis=1) == 0] = 0
-            if rounds == _ROUNDS or misses.max() <= RESIDUAL:
+            if rounds == _ROUNDS or (misses > RESIDUAL).sum() <= spared:
                 break
             self.add(self._worst(probes, misses))
         return found

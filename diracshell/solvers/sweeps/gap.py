@@ -11,7 +11,7 @@ import numpy as np
 from voxelize.base.arrays import Array, length
 
 from ...runtime.threads import parallel, serial_blas
-from .bloch import RESIDUAL, BlochBasis, Family, folded, grid_of
+from .bloch import BlochBasis, Family, folded, grid_of
 
 # In lattice units.
 _FIRST_REACH = 0.2  # of the basis. It grows until there is a band within it
@@ -20,9 +20,10 @@ _WIDER = 1.6
 _STEEPEST = 1.5  # of a band
 _FINEST_BOX = 0.01  # of the search, which then closes in on each minimum
 _CLOSE = 1e-7  # of a wave number
+_RESIDUAL = 3e-3  # of the state at the gap, above which that gets a sample of its own
 _NO_GAP = 3e-7  # rounding: nothing lower needs to be looked for
 
-_MOST_BOXES = {1: 1024, 2: 32, 3: 8}  # along each phase, by the number of periods
+_MOST_BOXES = {1: 1024, 2: 16, 3: 8}  # along each phase, by the number of periods
 _MOST_MINIMA = 6  # that are closed in on
 
 Height = Callable[[Array], float]
@@ -53,7 +54,7 @@ def least_energy(family: Family) -> LeastEnergy:
             if low.magnitudes.min(initial=np.inf) < reach:
                 break
             reach = _WIDER * min(low.magnitudes.min(initial=np.inf), basis.edge)
-        if low.residuals[0] > RESIDUAL:
+        if low.residuals[0] > _RESIDUAL:
             basis.add(phases[None])
             phases = _lowest_place(basis, half=half)
             low = basis.low(phases, 1)

@@ -21,6 +21,7 @@ from ...runtime.threads import parallel, thread_count
 _CHUNK = 8192  # rows at a time
 _SKETCH = 6  # rows for each function. No length then shrinks to under 0.6 of itself
 _SPARE = 12  # states beyond the wanted ones, among which a gap is sought to end at
+_FALSE = 0.15  # in lattice units: a state with such a residual is none
 
 
 class Low(NamedTuple):
@@ -34,6 +35,10 @@ class Low(NamedTuple):
     def magnitudes(self) -> Array:
         """The root of ⟨H²⟩, within which some true level lies."""
         return np.asarray(np.hypot(self.energies, self.residuals))
+
+    def true(self) -> Low:
+        kept = self.residuals < _FALSE
+        return Low(self.energies[kept], self.residuals[kept], self.coefficients[:, kept])
 
 
 def _summed(work: Callable[[slice], Array], rows: int) -> Array:
@@ -119,6 +124,9 @@ class Projected:
         """The projection of Σ weights[a] M[a]."""
         return np.asarray(self._factor * np.tensordot(weights, self._within, 1))
 
+    def nothing(self) -> Low:
+        return Low(np.zeros(0), np.zeros(0), np.zeros((self.basis.shape[1], 0)))
+
     def low(self, weights: Array, count: int = 0, reach: float = 0.0) -> Low:
         """At least `count` states, as far as the basis goes, and all with |E| under `reach`."""
         within = np.tensordot(weights, self._within, 1)
@@ -129,13 +137,21 @@ class Projected:
         # A part of a level of H² would mix E with -E. So the states are taken up to a wide gap.
         gaps = np.diff(squares, prepend=0, append=np.inf)[wanted : 2 * wanted + _SPARE]
         span = axes[:, : wanted + int(np.argmax(gaps))]
-        energies, mixers = np.linalg.eigh(self._factor * (span.conj().T @ within @ span))
-        states = span @ mixers
 
-        misses = np.vstack([self._factor * (within @ states) - states * energies, beyond @ states])
+        # False states are kept apart, or one would mix with a true state of the same energy.
+        moved = within @ span
+        small = span.conj().T @ moved
+        left = np.vstack([moved - span @ small, beyond @ span])
+        leaks, axes = np.linalg.eigh(left.conj().T @ left)
+        kinds = np.split(axes, [np.searchsorted(leaks, _FALSE**2)], axis=1)
+        solved = [np.linalg.eigh(self._factor * (own.conj().T @ small @ own)) for own in kinds]
+        energies = np.concatenate([values for values, _ in solved])
+        mixers = np.hstack([own @ turn for own, (_, turn) in zip(kinds, solved, strict=True)])
+
+        misses = np.vstack([self._factor * (small @ mixers) - mixers * energies, left @ mixers])
         residuals = np.linalg.norm(misses, axis=0)
         order = np.argsort(np.hypot(energies, residuals), kind="stable")[:wanted]
-        return Low(energies[order], residuals[order], states[:, order])
+        return Low(energies[order], residuals[order], span @ mixers[:, order])
 
 
 def _count_sketch(rows: int, size: int) -> Any:

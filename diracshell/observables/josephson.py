@@ -1,0 +1,155 @@
+"""The current through a Josephson junction, against its phase."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import diracshell as ds
+from diracshell import toolkit
+
+from .condensate import NARROWER, Junction, Window, islands_of, widths
+
+_PHASES = np.linspace(0, 2 * np.pi, 33)
+_SEARCHED = 2 * np.pi * (np.arange(24) + 0.5) / 24  # for the critical current
+_CLOSE = 2e-3  # radians, to which its phase is then found
+_HARDLY_SMALLER = 0.8  # of the sites: so large a piece is not worth solving by itself
+_BOUND = 0.85  # of the window: no higher level is listed, even under a larger gap
+_NOTABLE = 0.05  # of the critical current: a smaller error gets no warning
+
+_CAPS = [ds.term("pairing", value=0.2, region=side) for side in ("z > 5", "z < -5")]
+
+
+@toolkit.sample_options(region="z > 0", phases=[1.0])
+@toolkit.sample_terms(*_CAPS)
+@toolkit.sample_spacing(2)
+def supercurrent(
+    model: ds.Model, region: Any, phases: Any = None, temperature: float = 0.0
+) -> dict[str, Any]:
+    """The current (2e/ħ) dF/dφ into a region, against an extra phase φ on the pairing there.
+
+    The levels above the gap are included. The fermion parity is free to change.
+
+    Args:
+        region: holds one side of the junction.
+        phases: in radians. By default 33, over one turn.
+        temperature: in kelvin with physical units, and otherwise k_B T as an energy.
+
+    Returns:
+        `supercurrent` (phases,) in e × energy/ħ, or in nA with physical units, and its
+        `supercurrent_error` from the levels that are left out; `critical_current`, the largest at
+        any phase; and `andreev_levels` (phases, levels), the lowest ones, as far as any lies under
+        the gap.
+    """
+    phases = toolkit.numbers("phases", _PHASES if phases is None else phases)
+    thermal = toolkit.thermal_energy(model, temperature)
+    sizes = np.abs(toolkit.pairing_of(model))
+    inside, outside = _sides(model, sizes > 0, region)
+    gaps = sizes[inside].max(), sizes[outside].max()
+    relation = _Relation(model, inside, outside, max(gaps), thermal)
+    values, errors = relation.currents(phases)
+    critical = max(_largest(lambda own: relation.currents(own)[0]), np.abs(values).max())
+    levels = relation.bound_levels(phases, min(gaps))
+
+    warnings = []
+    if errors.max() > _NOTABLE * critical:
+        warnings.append(
+            f"Levels beyond the trusted window carry some of this current, so it may be off by "
+            f"{errors.max() / critical:.0%} or more. Keep four lattice steps between the two "
+            "superconductors, with a smaller spacing if need be."
+        )
+    return {
+        "phase": ("phase", phases, "rad"),
+        "supercurrent": toolkit.Variable(("phase",), values, "{current}"),
+        "supercurrent_error": ("phase", errors, "{current}"),
+        "critical_current": toolkit.Variable((), np.array(critical), "{current}"),
+        "andreev_levels": toolkit.Variable(
+            ("phase", "andreev_level"), levels, "{energy}", label="Andreev levels"
+        ),
+        "warnings": warnings,
+        toolkit.RECORD: {"windows": [window.width for window, _ in relation.parts]},
+    }
+
+
+class _Relation:
+    """The current as a sum over windows: the first on the whole model, and the rest on pieces."""
+
+    def __init__(
+        self, model: ds.Model, inside: np.ndarray, outside: np.ndarray, gap: float, thermal: float
+    ) -> None:
+        self._unit = model.units.current / model.units.energy
+        junction = Junction(model, inside, outside)
+        first, *later = widths(model, gap, junction.length, thermal).tolist()
+        planned = [(Window(first, thermal), np.ones(model.sites, bool))]
+        for width in later:
+            window, sites = planned[-1]
+            near = junction.near(window.width)
+            if near.sum() > _HARDLY_SMALLER * sites.sum():
+                planned[-1] = replace(window, width=width), sites
+            elif (near & inside).any():
+                planned.append((Window(width, thermal, window.width), near))
+        self.parts = [
+            (window, toolkit.PhaseSweep(model, inside, window.width, sites))
+            for window, sites in planned
+        ]
+
+    def currents(self, phases: Any) -> tuple[np.ndarray, np.ndarray]:
+        """With their change if the last window is made narrower."""
+        total = np.zeros(np.size(phases))
+        for window, sweep in self.parts:
+            found = sweep.at(phases)
+            own, narrower = (
+                np.array([-window.weights(energies, share) @ slopes for energies, slopes in found])
+                for share in (1, NARROWER)
+            )
+            total += own
+        return self._unit * total, self._unit * np.abs(own - narrower)
+
+    def bound_levels(self, phases: np.ndarray, gap: float) -> np.ndarray:
+        window, sweep = self.parts[0]
+        found = [energies for energies, _ in sweep.at(phases)]
+        count = max(int((own < min(gap, _BOUND * window.width)).sum()) for own in found)
+        count = min(max(count, 1), *map(len, found))
+        return np.array([own[:count] for own in found])
+
+
+def _sides(model: ds.Model, paired: np.ndarray, region: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The paired sites in the region, and the others."""
+    shares = toolkit.Lattice(model.shell, model.units).share(region)
+    inside = paired & (shares >= 0.5)
+
+    # A border that is also the pairing's own must not cut a sliver off that.
+    islands = islands_of(model, paired)
+    for island in np.unique(islands[paired]):
+        own = islands == island
+        if (shares[own] == 1).any() != (shares[own] == 0).any():
+            inside[own] = (shares[own] == 1).any()
+
+    if not inside.any():
+        raise ds.InputError(
+            "There is no pairing in the region, so a phase there drives no supercurrent. Give the "
+            "region of one of the two superconductors, and a `pairing` term for each."
+        )
+    if not (paired & ~inside).any():
+        raise ds.InputError(
+            "All the pairing is in the region, so a phase there drives no supercurrent. Give the "
+            "region of just one of the two superconductors."
+        )
+    return inside, paired & ~inside
+
+
+def _largest(currents: Callable[[Any], np.ndarray]) -> float:
+    from scipy.optimize import minimize_scalar
+
+    sizes = np.abs(currents(_SEARCHED))
+    step = _SEARCHED[1] - _SEARCHED[0]
+    best = _SEARCHED[np.argmax(sizes)]
+    found = minimize_scalar(
+        lambda phase: -abs(currents(phase)[0]),
+        bounds=(best - step, best + step),
+        options={"xatol": _CLOSE},
+    )
+    return float(max(sizes.max(), -found.fun))

@@ -1,0 +1,66 @@
+"""The usual path through a Brillouin zone, with the names of its corners."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+_POINTS = 90  # on a whole path
+_ALIKE = 1e-3  # two lengths or cosines that differ by less are the same
+
+# Each corner in the reciprocal vectors. A path of a sheet leaves out the third.
+_CORNERS = {
+    "Γ": (0, 0, 0), "X": (0.5, 0, 0), "Y": (0, 0.5, 0), "Z": (0, 0, 0.5), "S": (0.5, 0.5, 0),
+    "U": (0.5, 0, 0.5), "T": (0, 0.5, 0.5), "R": (0.5, 0.5, 0.5), "M": (0.5, 0.5, 0),
+}  # fmt: skip
+
+
+class Path(NamedTuple):
+    """Wave vectors (m, 3), and the name of the corner at some of their indices."""
+
+    momenta: np.ndarray
+    corners: dict[int, str]
+
+
+def default_path(reciprocal: np.ndarray) -> Path:
+    """For the reciprocal vectors (d, 3)."""
+    corners = _corners(reciprocal)
+    places = np.array([place for _, place in corners])
+    legs = np.linalg.norm(np.diff(places, axis=0), axis=1)
+    counts = np.ceil(_POINTS * legs / legs.sum() - _ALIKE).astype(int)
+    pieces = [
+        np.linspace(start, end, count, endpoint=False)
+        for start, end, count in zip(places, places[1:], counts, strict=False)
+    ]
+    indices = np.cumsum([0, *counts]).tolist()
+    names = [name for name, _ in corners]
+    return Path(np.vstack([*pieces, places[-1]]), dict(zip(indices, names, strict=True)))
+
+
+def _corners(reciprocal: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    count = len(reciprocal)
+    if count == 1:
+        return [("−X", -reciprocal[0] / 2), ("Γ", np.zeros(3)), ("X", reciprocal[0] / 2)]
+    if hexagon := _hexagon(reciprocal):
+        return [(name, hexagon[name]) for name in ("ΓMKΓ" if count == 2 else "ΓMKΓALHA")]
+    gram = reciprocal @ reciprocal.T
+    if np.abs(gram / gram[0, 0] - np.eye(count)).max() < _ALIKE:
+        names = "ΓXMΓ" if count == 2 else "ΓXMΓRX"
+    else:
+        names = "ΓXSYΓ" if count == 2 else "ΓXSYΓZURTZ"
+    return [(name, np.array(_CORNERS[name][:count]) @ reciprocal) for name in names]
+
+
+def _hexagon(reciprocal: np.ndarray) -> dict[str, np.ndarray]:
+    """The corners of a hexagonal zone. Empty if it is none."""
+    for turn in range(len(reciprocal)):
+        first, second, *others = np.roll(reciprocal, -turn, axis=0)
+        up = sum(others, np.zeros(3))
+        shape = np.array([second @ second, 2 * abs(first @ second), up @ first, up @ second])
+        if np.abs(shape / (first @ first) - [1, 1, 0, 0]).max() < _ALIKE:
+            middle = first / 2
+            corner = (first + np.sign(first @ second) * second) / 3
+            flat = {"Γ": np.zeros(3), "M": middle, "K": corner}
+            return flat | {"A": up / 2, "L": middle + up / 2, "H": corner + up / 2}
+    return {}

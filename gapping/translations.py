@@ -1,0 +1,64 @@
+"""Orbital fields on an endless surface.
+
+Where the field is periodic, A a period P further on differs by a gauge: A(r + P) = A(r) + ∇χ(r). A
+state of wave vector zero then has ψ(r + P) = exp(iχ(r)) ψ(r). Two periods agree on that only if
+their parallelogram holds whole flux quanta.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from voxelize import Shell
+from voxelize.base.arrays import Array
+
+from .parts import Peierls
+
+_ASIDE = np.array([0.137, 0.271, 0.314])  # steps, so that no path from here meets a line of flux
+
+
+class Translations:
+    """The gauges χ of some fields on a periodic shell. All are in radians."""
+
+    def __init__(self, shell: Shell, fields: Sequence[Peierls]) -> None:
+        assert shell.surface.periods is not None
+        self._fields = fields
+        self._periods = shell.surface.periods
+        wall = np.abs(shell.distances) < 1
+        self._start = shell.feet[wall][0] + shell.spacing * _ASIDE
+
+        # A constant in χ would shift all wave vectors, and drive a current in a superconductor.
+        weights = np.cos(np.pi / 2 * shell.distances[wall]) ** 2
+        self._means = [
+            np.average(self._rise(shell.feet[wall], period), weights=weights)
+            for period in self._periods
+        ]
+
+    def phase(self, start: Array, end: Array) -> Array:
+        """∫A·dl of all the fields."""
+        return np.sum([field.phase(start, end) for field in self._fields], axis=0)
+
+    def _rise(self, points: Array, shift: Array) -> Array:
+        starts = np.tile(self._start, (len(points), 1))
+        return np.asarray(self.phase(starts + shift, points + shift) - self.phase(starts, points))
+
+    def gauge(self, points: Array, shifts: Array) -> Array:
+        """χ at points (m, 3) for any sums of periods (m, 3), taken one period at a time."""
+        counts = np.round(shifts @ np.linalg.pinv(self._periods)).astype(int)
+        points = points.copy()
+        total = np.zeros(len(points))
+        for period, mean, own in zip(self._periods, self._means, counts.T, strict=True):
+            for step in range(np.abs(own).max(initial=0)):
+                moving = np.abs(own) > step
+                sign = np.sign(own[moving])
+                behind = points[moving] - (sign < 0)[:, None] * period
+                total[moving] += sign * (self._rise(behind, period) - mean)
+                points[moving] += sign[:, None] * period
+        return total
+
+    def flux(self, first: Array, second: Array) -> float:
+        """Through the parallelogram of two vectors, along their cross product."""
+        corners = self._start + np.array([0 * first, first, first + second, second])
+        return float(self.phase(corners, np.roll(corners, -1, axis=0)).sum())

@@ -1,0 +1,115 @@
+"""Josephson junctions, against the continuum's result mode by mode."""
+
+import numpy as np
+import pytest
+from devices import josephson_current, junction_terms, rod, through
+from marks import expects
+from shapes import rotation
+
+import diracshell as ds
+
+PHASES = np.array([0.5, 1.5, 2.6])
+
+
+def caps(value, phase=0.0):
+    return [
+        ds.term("pairing", value=value, region="z < -2.5"),
+        ds.term("pairing", value=value, region="z > 2.5", phase=phase),
+    ]
+
+
+def test_the_exact_result_has_the_limit_of_a_short_junction():
+    found = josephson_current(PHASES, 1e-4, 0.1, 0.05, [0])
+    np.testing.assert_allclose(found, 0.05 * np.sin(PHASES / 2), rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("length", "half"), [(4, 38), (30, 51)])
+def test_a_short_and_a_long_junction(length, half):
+    model = ds.Model(rod(8, half), 1.0, terms=junction_terms(length, 0.15, 0.05))
+    result = model.observe("supercurrent", region="z > 0", phases=PHASES)
+    exact = josephson_current(PHASES, length, 0.15, 0.05, np.arange(-30, 31) / 8)
+    np.testing.assert_allclose(result["supercurrent"], exact, rtol=0.025)
+    assert result["critical_current"] >= result["supercurrent"].max()
+
+
+@pytest.mark.slow
+def test_a_warm_tilted_hexagonal_junction_in_kelvin_and_nanoamperes():
+    units = ds.Units("nm", "Bi2Se3")
+    prism = rod(14, 56, sides=6)
+    turn = rotation(1).T
+    ahead, behind = (ds.regions.half_space(side * turn[2], 12) for side in (1, -1))
+    terms = [ds.term("pairing", value=25, region=side) for side in (ahead, behind)]
+    terms.append(ds.term("chemical_potential", value=20))
+    model = ds.Model((prism.vertices @ turn, prism.faces), 2.0, units=units, terms=terms)
+    result = model.observe("supercurrent", region=ahead, phases=PHASES, temperature=20)
+
+    masses = 2 * np.pi / 84 * (np.arange(-30, 30) + 0.5)
+    scaled = np.array([25, 20, 20 * 0.08617333]) / 329.106  # from meV to 1/nm
+    exact = josephson_current(PHASES, 24, *scaled[:2], masses, scaled[2])
+    assert result.variables["supercurrent"].units == "nA"
+    np.testing.assert_allclose(result["supercurrent"], 243.413 * 329.106 * exact, rtol=0.03)
+
+
+@pytest.mark.slow
+@expects("leak")
+def test_the_charge_current_through_the_normal_part_is_the_supercurrent():
+    model = ds.Model(rod(8, 26), 1.0, terms=junction_terms(16, 0.1, 0.05, phase=2.0))
+    result = model.observe("supercurrent", region="z > 8", phases=[0, -0.01, 0.01])
+    flow = model.observe("current", kind="charge")
+    for height in (-6.5, 0.5, 3.5):
+        assert through(flow, height) == pytest.approx(result["supercurrent"][0], rel=0.01)
+
+    # An Andreev level carries charge, and no probability.
+    states = model.eigenstates(1, energy=result["andreev_levels"][0, 2])
+    slope = np.diff(result["andreev_levels"][1:, 2])[0] / 0.02
+    charge, probability = (
+        through(model.observe("current", states=states, by="total", kind=kind), 0.5)
+        for kind in ("charge", "probability")
+    )
+    assert states.energies[0] == pytest.approx(result["andreev_levels"][0, 2], abs=2e-5)
+    assert charge == pytest.approx(2 * slope, rel=0.01)
+    assert abs(probability) < 1e-3 * abs(charge)
+
+
+def test_symmetries_and_the_figure(small):
+    model = ds.Model(small, scheme="calibrated", terms=caps(0.1))
+    result = model.observe("supercurrent", region="z > 0")
+    current = result["supercurrent"]
+    np.testing.assert_allclose(current, -current[::-1], atol=5e-3 * current.max())
+    assert (current[1:16] > 0).all()
+    assert result["critical_current"] == pytest.approx(current.max(), rel=0.01)
+    assert len(result.plot().axes) == 2
+
+
+def test_a_false_state_of_the_basis_mixes_with_no_true_one(small):
+    """One crosses the true levels as the phase goes round, and would bend them there."""
+    model = ds.Model(small, scheme="calibrated", terms=caps(0.1))
+    sweep = ds.toolkit.PhaseSweep(model, small.feet[:, 2] > 0, 0.48)
+    phases = np.linspace(0.1, 3, 30)
+    for here, mirrored in zip(sweep.at(phases), sweep.at(-phases), strict=True):
+        assert here[1][:4].sum() == pytest.approx(-mirrored[1][:4].sum(), abs=2e-5)
+
+
+def test_a_normal_states_charge_current_is_e_times_its_probability_current(small):
+    field = ds.term("magnetic_field", field=(0, 0, 3))
+    model = ds.Model(small, units=ds.Units("nm", "Bi2Se3"), terms=[field])
+    charge, probability = (
+        model.observe("current", levels=1, kind=kind) for kind in ("charge", "probability")
+    )
+    assert charge.variables["link_current"].units == "nA"
+    np.testing.assert_allclose(charge["current"], 160.2177 * probability["current"], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("terms", "options", "words"),
+    [
+        ([], {}, "no pairing in the region"),
+        (caps(0.1)[:1], {}, "no pairing in the region"),
+        (caps(0.1)[1:], {}, "All the pairing is in the region"),
+        (caps(0.1), {"temperature": 1}, "beyond the cone"),
+    ],
+)
+def test_a_supercurrent_that_cannot_be_had(small, terms, options, words):
+    with pytest.raises(ds.InputError, match=words):
+        ds.Model(small, terms=terms).observe("supercurrent", region="z > 0", **options)

@@ -1,0 +1,218 @@
+"""`load`, which makes a clean surface from whatever the user has."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .base.arrays import Array, area_vectors, length
+from .base.errors import InputError, unknown
+from .base.limits import check_faces
+from .base.topology import Edges, bodies_and_genus
+from .distance.field import DistanceFunction, SolidField
+from .distance.implicit import contour, mesh_of
+from .periodic import joining
+from .periodic.cell import checked_periods, printed
+from .periodic.implicit import periodic_mesh
+from .readers import read_file
+from .readers.scene import flatten
+from .readers.soup import Soup, check_arrays, triangulate
+from .repair.holes import cap, holes
+from .repair.orient import TURNED, flipped, orient
+from .repair.union import unite
+from .repair.weld import Draft, weld
+from .surface import Surface, images_of, turned_faces, with_origin
+
+_SEALED = "sealed {} holes smaller than the spacing"
+
+
+def load(
+    source: Any, *, open: str | None = None, bounds: Any = None, periods: Any = None
+) -> Surface:
+    """Read and clean a surface.
+
+    Args:
+        source: the path of an STL, OBJ, PLY, OFF, 3MF or GLB file; a `trimesh.Trimesh` or
+            `Scene`; a pair (vertices, faces); or a function that maps points (n, 3) to signed
+            distances (n,), negative inside.
+        open: what an open mesh means. "edge" is the sheet itself, with a wall at its rim.
+            "fill" closes its holes.
+        bounds: for a function, the two corners of a box that holds the surface. A true distance
+            function needs none.
+        periods: one, two or three vectors, if the source is one cell of an endless surface, or a
+            periodic function. The cell's cut edges are no rim.
+
+    Returns:
+        The surface, in the coordinates of its source, with a list of its `repairs`.
+
+    Example:
+        >>> surface = voxelize.load("meshes/torus.stl")
+        >>> surface.closed, surface.bodies, surface.genus
+        (True, 1, 1)
+    """
+    if open not in (None, "edge", "fill"):
+        raise unknown("choice for an open mesh", open, ("edge", "fill"))
+    periods = None if periods is None else checked_periods(periods)
+    if isinstance(source, Surface):
+        surface = source
+    elif isinstance(source, str | os.PathLike):
+        try:
+            surface = _clean(read_file(Path(source)), Path(source).name)
+        except InputError as error:
+            raise InputError(f"Cannot use {os.fspath(source)}. {error}") from error.__cause__
+    elif callable(source):
+        surface = _from_function(source, bounds, periods)
+    else:
+        surface = _clean(_soup_of(source), "surface")
+    if periods is not None:
+        surface = _repeated(surface, periods)
+    if surface.closed or open is None:
+        return surface
+    if open == "edge":
+        return surface if surface.is_sheet else replace(surface, is_sheet=True)
+    rings = [ring for ring, _ in _holes(surface)]
+    return _capped(surface, rings, "filled {} holes") if rings else surface
+
+
+class StillOpen(InputError):
+    """An open mesh of which the user has not said what it means."""
+
+
+def sealed(surface: Surface, spacing: float) -> Surface:
+    """The surface with each hole narrower than `spacing` closed. Others need a choice made."""
+    if surface.closed:
+        return surface
+    found = _holes(surface)
+    small = [ring for ring, width in found if width < spacing]
+    if surface.periods is not None:
+        surface = _capped(surface, small, _SEALED) if small else surface
+        if not surface.closed and not surface.is_sheet:
+            place, distance = images_of(surface).seams.nearest_rim()
+            raise StillOpen(
+                f"{surface.name} is not periodic, or has a rim: its edge near {printed(place)} is "
+                f"{distance:.3g} from the nearest image of any other. Check the periods. For a "
+                "true rim, as a ribbon's, use --open edge, or in Python open='edge'."
+            )
+        return surface
+    if len(small) < len(found) and not surface.is_sheet:
+        raise StillOpen(
+            f"{surface.name} is open: it has {len(found) - len(small)} rim(s), the widest "
+            f"{max(width for _, width in found):.3g} across. Use --open edge to simulate the sheet "
+            "itself, with a hard wall at its rim, or --open fill to close the holes. In Python, "
+            "pass open='edge' or open='fill'."
+        )
+    return _capped(surface, small, _SEALED) if small else surface
+
+
+def _holes(surface: Surface) -> list[tuple[Array, float]]:
+    """Those of a periodic surface touch no seam."""
+    found = holes(surface.vertices, surface.faces)
+    if surface.periods is None:
+        return found
+    seams = images_of(surface).seams
+    return [hole for hole in found if not np.isin(hole[0], seams.ends(seams.halves)).any()]
+
+
+def _repeated(surface: Surface, periods: Array) -> Surface:
+    """The surface as one cell of an endless one."""
+    if surface.periods is not None:
+        if not np.array_equal(surface.periods, periods):
+            raise InputError(f"{surface.name} has other periods already. Load its source again.")
+        return surface
+
+    # An open piece was turned to bulge outward, which says nothing of a cell that was cut out.
+    draft = _draft_of(surface)
+    if (turned := turned_faces(surface)) is not None:
+        kept = [repair for repair in draft.repairs if not re.match(TURNED.format(r"\d+"), repair)]
+        draft = replace(flipped(draft, turned), repairs=tuple(kept))
+    try:
+        draft, seams = joining.joined(draft, periods, solid=surface.closed)
+    except InputError as error:
+        raise InputError(f"Cannot repeat {surface.name}. {error}") from None
+    return Surface(
+        *(draft.vertices, draft.faces, not len(seams.rims), *seams.bodies_and_genus()),
+        *(draft.repairs, _regrouped(surface.groups, draft), surface.name, surface.is_sheet),
+        periods=periods,
+    )
+
+
+def _soup_of(source: Any) -> Soup:
+    if hasattr(source, "graph") and hasattr(source, "geometry"):
+        return flatten(source)
+    try:
+        pair = (source.vertices, source.faces) if hasattr(source, "faces") else source
+        vertices = np.array(pair[0], float)
+        faces = np.array(pair[1])
+        sound = len(pair) == 2 and vertices.shape[1:] == (3,) and faces.ndim == 2
+        sound = sound and bool((faces == faces.astype(np.int64)).all())
+    except (TypeError, ValueError, IndexError, KeyError):
+        sound = False
+    if not sound:
+        raise InputError(
+            f"Cannot make a surface from this {type(source).__name__}. Give a file's path, a "
+            "trimesh object, a distance function, or (vertices, faces) of shapes (v, 3) and (f, 3)."
+        )
+    sizes = np.full(len(faces), faces.shape[1])
+    return Soup(vertices, triangulate(vertices, faces.astype(np.int64).ravel(), sizes)[0])
+
+
+def _from_function(function: DistanceFunction, bounds: Any, periods: Array | None) -> Surface:
+    name = getattr(function, "__name__", "function")
+    if periods is not None:
+        note = "meshed one cell of the function's zero set"
+        return _clean(Soup(*periodic_mesh(function, periods, bounds), notes=(note,)), name)
+    vertices, faces, exact = mesh_of(function, bounds)
+    if exact:
+        surface = Surface(vertices, faces, True, *bodies_and_genus(faces), name=name)
+        return with_origin(surface, function=function)
+    note = "meshed the function's zero set, because its gradient is not of unit length"
+    return _clean(Soup(vertices, faces, notes=(note,)), name)
+
+
+def _clean(soup: Soup, name: str) -> Surface:
+    check_arrays(soup.vertices, soup.faces)
+    check_faces(len(soup.faces))
+    draft = weld(Draft(soup.vertices, soup.faces, np.arange(len(soup.faces)), soup.notes))
+    surface = _finish(draft, soup.groups, name)
+    if soup.doubt and not surface.closed:
+        raise InputError(f"{soup.doubt} Copy or export it again.")
+    return surface
+
+
+def _draft_of(surface: Surface) -> Draft:
+    return Draft(surface.vertices, surface.faces, np.arange(len(surface.faces)), surface.repairs)
+
+
+def _regrouped(groups: dict[str, Array], draft: Draft) -> dict[str, Array]:
+    return {key: np.flatnonzero(np.isin(draft.source, held)) for key, held in groups.items()}
+
+
+def _capped(surface: Surface, rings: list[Array], repair: str) -> Surface:
+    draft = cap(_draft_of(surface), rings).noting(len(rings), repair)
+    capped = replace(_finish(draft, surface.groups, surface.name), is_sheet=surface.is_sheet)
+    return capped if surface.periods is None else _repeated(capped, surface.periods)
+
+
+def _finish(draft: Draft, groups: dict[str, Array], name: str) -> Surface:
+    draft, body, turned = orient(draft)
+    draft = draft.compacted()
+    closed = not len(Edges.of(draft.faces).unmatched(body))
+    united = unite(draft, body) if closed else None
+    if united is None:
+        bodies, genus = bodies_and_genus(draft.faces)
+    else:  # the pieces of its skin share no edges, so a field must tell the genus
+        draft, bodies = united
+        area = float(length(area_vectors(draft.triangles)).sum())
+        genus = bodies_and_genus(
+            contour(SolidField(draft.vertices, draft.faces), draft.vertices, area)[1]
+        )[1]
+    groups = _regrouped(groups, draft)
+    surface = Surface(
+        draft.vertices, draft.faces, closed, bodies, genus, draft.repairs, groups, name
+    )
+    return with_origin(surface, turned=turned) if turned.any() and not closed else surface

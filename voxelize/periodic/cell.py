@@ -1,0 +1,104 @@
+"""The periods of an endless surface, and the images that they make of a point."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, length
+from ..base.errors import InputError
+
+_INDEPENDENT = 1e-3  # the least singular value of the periods' directions
+_MOST_SKEW = 1.5  # of one period along another, in lengths of that
+
+
+def checked_periods(value: Any) -> Array:
+    """(d, 3), from one vector or a list of up to three."""
+    try:
+        periods = np.atleast_2d(np.array(value, float))
+    except (TypeError, ValueError, OverflowError):
+        periods = np.zeros(0)
+    if periods.shape not in ((1, 3), (2, 3), (3, 3)) or not np.isfinite(periods).all():
+        raise InputError(
+            "Give the periods as a list of one, two or three vectors, such as [(20, 0, 0), "
+            f"(0, 20, 0)], not {value!r}."
+        )
+    sizes = length(periods)[:, None]
+    if not sizes.all() or np.linalg.svd(periods / sizes)[1].min() < _INDEPENDENT:
+        raise InputError("The periods must be independent, and none may be zero. Leave one out.")
+    skews = periods @ periods.T / sizes.T**2
+    if np.abs(skews).max() > _MOST_SKEW:
+        long, short = np.unravel_index(np.argmax(np.abs(skews)), skews.shape)
+        better = periods[long] - round(skews[long, short]) * periods[short]
+        raise InputError(
+            f"These periods are very skew. Give {printed(better)} in place of "
+            f"{printed(periods[long])}, which makes the same lattice."
+        )
+    periods.flags.writeable = False
+    return periods
+
+
+def printed(point: Array) -> str:
+    """A place or a vector for a message, without its rounding."""
+    tidy = np.where(np.abs(point) < 1e-6 * np.abs(point).max(), 0.0, point)
+    return f"({', '.join(f'{x:.6g}' for x in tidy)})"
+
+
+def across(vectors: Array) -> Array:
+    """(3 - d, 3) orthonormal directions that make d vectors a right-handed basis, if d < 3."""
+    others = np.linalg.svd(vectors)[2][len(vectors) :]
+    others[-1:] *= np.sign(np.linalg.det(np.vstack([vectors, others])))
+    return np.asarray(others)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The parallelepiped of some periods (d, 3) about a centre. It is endless across them."""
+
+    periods: Array
+    centre: Array
+
+    @classmethod
+    def around(cls, points: Array, periods: Array) -> Cell:
+        basis = np.vstack([periods, across(periods)])
+        coordinates = points @ np.linalg.inv(basis)
+        return cls(periods, (coordinates.min(axis=0) + coordinates.max(axis=0)) / 2 @ basis)
+
+    @cached_property
+    def dual(self) -> Array:
+        """(d, 3) the vectors whose products with the periods are 0 and 1."""
+        return np.linalg.pinv(self.periods).T
+
+    @cached_property
+    def nearest_margin(self) -> Array:
+        """(d,) in periods: how far from a point the nearest image of any other may lie."""
+        count = len(self.periods)
+        points = np.array(list(itertools.product(np.linspace(-0.5, 0.5, 9), repeat=count)))
+        images = points[:, None] + list(itertools.product(range(-3, 4), repeat=count))
+        nearest = images[np.arange(len(points)), length(images @ self.periods).argmin(axis=1)]
+        return np.asarray(np.abs(nearest).max(axis=0) + 0.15)  # for what lies between the points
+
+    def fractions(self, points: Array) -> Array:
+        """(n, d), within ±1/2 in the cell."""
+        return np.asarray((points - self.centre) @ self.dual.T)
+
+    def offsets(self, points: Array) -> Array:
+        """(n, 3) the whole periods by which points lie outside the cell."""
+        return np.asarray(np.round(self.fractions(points)) @ self.periods)
+
+    def images(self, corners: Array, margin: Array) -> tuple[Array, Array]:
+        """The images of some elements (n, corners, 3) within `margin` periods of the cell.
+
+        Returns the element of each, and its shift (m, d) in whole periods.
+        """
+        fractions = self.fractions(corners)
+        first = np.ceil(-0.5 - margin - fractions.max(axis=1)).astype(int)
+        last = np.floor(0.5 + margin - fractions.min(axis=1)).astype(int)
+        spans = map(range, first.min(axis=0), last.max(axis=0) + 1)
+        shifts = np.array(list(itertools.product(*spans)))
+        held = [np.flatnonzero(((first <= s) & (s <= last)).all(axis=1)) for s in shifts]
+        return np.concatenate(held), np.repeat(shifts, list(map(len, held)), axis=0)

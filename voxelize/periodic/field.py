@@ -1,0 +1,66 @@
+"""Distances to an endless surface, from as many images of its cell as can be the nearest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Array, distinct_rows
+from ..distance.field import Sample, SheetField
+from .seams import Seams
+
+
+class PeriodicField:
+    """A field, and its own search for nearest faces. Any face that it names is the cell's own.
+
+    Attributes:
+        seams: of the cell's mesh.
+    """
+
+    def __init__(self, vertices: Array, faces: Array, periods: Array) -> None:
+        self.seams = seams = Seams(vertices, faces, periods)
+        self.nearest = self
+        self._cell = cell = seams.cell
+        self._sources, shifts = cell.images(vertices[faces], cell.nearest_margin)
+        self._shifts = shifts @ periods
+
+        # A vertex of an image is named by the first of its class, and whole periods from there.
+        firsts = np.unique(seams.classes, return_index=True)[1][seams.classes]
+        away = np.round((vertices - vertices[firsts]) @ cell.dual.T).astype(int)
+        corners = faces[self._sources]
+        names = np.dstack([firsts[corners], away[corners] + shifts[:, None]])
+        names = names.reshape(corners.size, -1)
+        distinct, tiles = distinct_rows(names)
+        points = vertices[names[distinct, 0]] + names[distinct, 1:] @ periods
+        tiles = tiles.reshape(-1, 3)
+
+        halves = (3 * self._sources[:, None] + np.arange(3)).ravel()
+        edges = np.column_stack([tiles.ravel(), np.roll(tiles, -1, axis=1).ravel()])
+        self._tiles = SheetField(points, tiles, rim=edges[np.isin(halves, seams.rims)])
+
+    def unsigned(self, points: Array) -> Array:
+        return self._tiles.unsigned(points - self._cell.offsets(points))
+
+    def sample(self, points: Array) -> Sample:
+        sample = self._tiles.sample(points - self._cell.offsets(points))
+        return replace(sample, face=self._sources[sample.face])
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        """Distance (n,), nearest face (n,) and nearest point (n, 3)."""
+        offsets = self._cell.offsets(points)
+        distances, faces, feet = self._tiles.nearest(points - offsets)
+        return distances, self._sources[faces], feet + offsets
+
+    def homed(self, points: Array) -> Array:
+        """The images of points (n, 3) that stand over the cell's own mesh."""
+        points = points - self._cell.offsets(points)
+        return np.asarray(points - self._shifts[self._tiles.nearest(points)[1]])
+
+    def ray(self, origins: Array, directions: Array) -> Array:
+        return self.hit(origins, directions)[0]
+
+    def hit(self, origins: Array, directions: Array) -> tuple[Array, Array]:
+        """As `Nearest.hit`. A ray is followed for at least half a period."""
+        reach, faces = self._tiles.nearest.hit(origins - self._cell.offsets(origins), directions)
+        return reach, np.where(faces >= 0, self._sources[faces], -1)
