@@ -115,7 +115,14 @@ class Shell:
         return dataclasses.replace(self, _positions=positions, _anchors=anchors)
 
     def piece(self, kept: Array) -> Shell:
-        """The sites where `kept` (n,) is true."""
+        """Some of the sites.
+
+        Args:
+            kept: (n,) true for those.
+
+        Returns:
+            A shell of the same surface, which ends raw where sites are missing.
+        """
         names = "cells", "distances", "normals", "faces", "overhang", "_anchors", "_positions"
         held = {name: getattr(self, name) for name in names}
         return dataclasses.replace(

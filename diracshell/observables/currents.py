@@ -14,7 +14,7 @@ from .condensate import NARROWER, Junction, Window, islands_of, widths
 from .sums import summed
 
 _NOTABLE = 0.1  # of the map: a smaller change with the window gets no warning
-_NO_FLOW = 1e-3  # of the levels' own currents: a smaller sum of them is the solver's error
+_NO_FLOW = 1e-4  # in lattice units, over all links: a tenth of this may be the solver's error
 
 
 def _needs_states(model: ds.Model, options: Mapping[str, Any]) -> bool:
@@ -79,18 +79,15 @@ def _at_equilibrium(
     weights[:, (energies == 0) | (energies > window.width)] = 0
     nothing = currents.along_links(np.zeros((model.sites, model.orbitals)))
     flows = np.array([nothing, nothing])
-    scale = 0.0
     for own, vector in zip(weights.T, states.each(), strict=True):
         if own.any():
-            flow = currents.along_links(vector)
-            flows += own[:, None, None] * flow
-            scale += float(np.linalg.norm(flow))
+            flows += own[:, None, None] * currents.along_links(vector)
 
     def change(sites: np.ndarray) -> float:
         size, apart = (
             float(np.linalg.norm(own[:, sites])) for own in (flows[0], flows[0] - flows[1])
         )
-        return apart and apart / max(size, _NO_FLOW * scale)
+        return apart / max(size, _NO_FLOW * model.units.current / model.spacing)
 
     changes = {"normal": change(sizes == 0), "paired": change(sizes > 0)}
     part = "normal" if lengths else "paired"

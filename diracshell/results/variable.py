@@ -47,7 +47,8 @@ class Variable:
     Args:
         dims: the name of each of its dimensions.
         values: the numbers.
-        units: their unit. From an observable, it may hold {energy}, {length} and {time}.
+        units: their unit. From an observable, it may hold {energy}, {length}, {time} and
+            {current}.
         label: what a figure calls it. By default, its name.
         draw: True draws it on the surface if it lies on the vertices, and otherwise as curves if
             one of its dimensions has a coordinate. False never draws it. `Curves` and `Plane` say

@@ -66,8 +66,11 @@ def bands(
 
 def _trusted_bands(model: ds.Model) -> int:
     cones = 2 if model.superconducting else 1
-    above = cones * model.surface.area * (_ROOM / model.spacing) ** 2 / (4 * np.pi)
-    return int(np.clip(2 * int(above), _FEWEST_BANDS, _BANDS))
+    top = _ROOM / model.spacing
+    above = model.surface.area * top**2 / (4 * np.pi)
+    if model.periods is not None and len(model.periods) == 1:  # a thin slice still has its modes
+        above = max(above, model.surface.area / float(np.linalg.norm(model.periods)) * top / np.pi)
+    return int(np.clip(2 * int(cones * above), _FEWEST_BANDS, _BANDS))
 
 
 def _of_a_zone(model: ds.Model, momenta: Any, count: int) -> dict[str, Any]:

@@ -91,6 +91,13 @@ def test_a_false_state_of_the_basis_mixes_with_no_true_one(small):
         assert here[1][:4].sum() == pytest.approx(-mirrored[1][:4].sum(), abs=2e-5)
 
 
+def test_a_uniform_superconductor_has_no_current_and_two_that_touch_are_flagged(small):
+    model = ds.Model(small, scheme="calibrated", terms=[ds.term("pairing", value=0.1)])
+    assert np.abs(model.observe("current", kind="charge")["link_current"]).max() < 1e-7
+    with pytest.warns(ds.AccuracyWarning, match="Keep four lattice steps"):
+        model.observe("supercurrent", region="z > 0", phases=1)
+
+
 def test_a_normal_states_charge_current_is_e_times_its_probability_current(small):
     field = ds.term("magnetic_field", field=(0, 0, 3))
     model = ds.Model(small, units=ds.Units("nm", "Bi2Se3"), terms=[field])

@@ -6,7 +6,7 @@ import trimesh
 from devices import rod
 from hypothesis import given
 from hypothesis import strategies as st
-from shapes import ball, block, flat, gyroid, relief, rotation
+from shapes import ball, block, flat, gyroid, joined, relief, rotation
 
 import voxelize
 from voxelize import InputError, build_shell, check_resolution, load
@@ -75,6 +75,15 @@ def test_a_capped_cell_is_the_same_wire_as_an_open_one():
     assert capped.area == pytest.approx(bare.area)
     assert capped.volume == pytest.approx(rod(7, 3, 24).volume)
     assert capped.distance([0, 0, 1003])[0] == pytest.approx(-7 * np.cos(np.pi / 24))
+
+
+@pytest.mark.parametrize("post", [block((-6, -6, -2), (6, 6, 9)), ball(6, (1, 2, 2), 2)])
+def test_a_cell_of_overlapping_solids_is_their_union(post):
+    solid = load(joined(block((-10, -10, -12), (10, 10, 0)), post))
+    film = load(solid, periods=SQUARE)
+    assert (film.closed, film.bodies, film.genus) == (True, 2, 2)
+    assert film.volume == pytest.approx(solid.volume)
+    assert film.area == pytest.approx(solid.area - 80 * 12)
 
 
 def test_the_two_sides_of_a_seam_may_have_other_vertices():

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..base.arrays import Array, area_vectors, dot, length, unit
 from ..base.errors import InputError
+from ..base.topology import Edges
 from ..distance.queries import Nearest, Winding, scatter
 from ..repair.orient import flipped, wound
-from ..repair.weld import Draft
+from ..repair.weld import Draft, weld
 from .cell import Cell, across, printed
 from .seams import Seams, neighbours_of, tolerance_of
 
@@ -20,6 +23,8 @@ _BALANCED = 1e-3  # of the area: a film's two faces have no larger net normal
 
 def joined(draft: Draft, periods: Array, *, solid: bool) -> tuple[Draft, Seams]:
     """The cell, and its seams. `solid` says whether the mesh as it is bounds a body."""
+    if solid and (Edges.of(draft.faces).valence == 1).any():
+        draft = replace(weld(draft), repairs=draft.repairs)  # the skin of a union is in pieces
     draft = _without_lids(draft, periods, solid=solid).compacted()
     seams = Seams(draft.vertices, draft.faces, periods)
     seams.check_matched()

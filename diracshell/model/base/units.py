@@ -11,6 +11,7 @@ _HBAR_EV_S = 6.582119569e-16  # also ħ/e in T m²
 _CHARGE_NC = 1.602176634e-10  # e, in nA s
 _BOLTZMANN_MEV_PER_K = 8.617333262e-2
 _LENGTHS = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
+_PLACES = ("{energy}", "{length}", "{time}", "{current}")
 # Bi2Se3: H. Zhang, C.-X. Liu, X.-L. Qi, X. Dai, Z. Fang and S.-C. Zhang,
 # Nature Physics 5, 438 (2009).
 _VELOCITIES = {"Bi2Se3": 5.0e5}
@@ -91,10 +92,10 @@ class Units:
         Returns:
             The text with the names of these units filled in.
         """
-        names = {"energy": "ħv/L", "length": "L", "time": "L/v", "current": "ev/L"}
+        names = "ħv/L", "L", "L/v", "ev/L"
         if si := self._si():
             length = str(self.length) if self.length in _LENGTHS else f"({si[0]:g} m)"
-            names = {"energy": "meV", "length": length, "time": "ps", "current": "nA"}
-        for quantity, name in names.items():
-            template = template.replace(f"{{{quantity}}}", name)
+            names = "meV", length, "ps", "nA"
+        for place, name in zip(_PLACES, names, strict=True):
+            template = template.replace(place, name)
         return re.sub(r"\((\w+)\)", r"\1", template)  # brackets around one word are not needed
