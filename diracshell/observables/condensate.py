@@ -34,7 +34,20 @@ _STEP = 2.0  # at most, from one window to the next
 _WORTH_A_STEP = 1.3
 _HORIZON = 2.6  # over a window's width: how far from the junction the next one looks
 
+STRAY = 0.45  # the surface weight under which a level is none of the surface, even in part
+_NOTABLE_STRAY = 0.02
+
 _LEVELS = 20  # the window holds at least about so many, so that it is smooth among them
+
+
+def stray_warnings(stray: float, whole: float) -> list[str]:
+    """If levels that are not the surface's carry much of a current."""
+    if stray <= _NOTABLE_STRAY * whole:
+        return []
+    return [
+        f"Levels of the inner face or the bulk carry {stray / whole:.0%} of this current. Use a "
+        "smaller spacing, so that the shell has a wider hollow, or the gapping axial."
+    ]
 
 
 def islands_of(model: ds.Model, paired: np.ndarray) -> np.ndarray:

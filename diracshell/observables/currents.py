@@ -10,7 +10,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from .condensate import NARROWER, Junction, Window, islands_of, widths
+from .condensate import NARROWER, STRAY, Junction, Window, islands_of, stray_warnings, widths
 from .sums import summed
 
 _NOTABLE = 0.1  # of the map: a smaller change with the window gets no warning
@@ -73,25 +73,30 @@ def _at_equilibrium(
     window = Window(widths(model, sizes.max(), min(lengths, default=0.0), thermal)[-1], thermal)
     states = toolkit.states_within(model, 0.0, window.width)
 
-    # A level that is left empty takes half its current with it.
+    # An empty level takes half its current with it. The rows are the map, the same with a narrower
+    # window, and its part from stray levels.
     energies = np.maximum(states.energies, 0)
     weights = np.array([window.weights(energies, share) for share in (1, NARROWER)]) / -2
+    weights = np.vstack([weights, weights[0] * (states.checks["surface_weight"] < STRAY)])
     weights[:, (energies == 0) | (energies > window.width)] = 0
     nothing = currents.along_links(np.zeros((model.sites, model.orbitals)))
-    flows = np.array([nothing, nothing])
+    flows = np.array([nothing] * len(weights))
     for own, vector in zip(weights.T, states.each(), strict=True):
         if own.any():
             flows += own[:, None, None] * currents.along_links(vector)
+
+    least = _NO_FLOW * model.units.current / model.spacing
 
     def change(sites: np.ndarray) -> float:
         size, apart = (
             float(np.linalg.norm(own[:, sites])) for own in (flows[0], flows[0] - flows[1])
         )
-        return apart / max(size, _NO_FLOW * model.units.current / model.spacing)
+        return apart / max(size, least)
 
     changes = {"normal": change(sizes == 0), "paired": change(sizes > 0)}
     part = "normal" if lengths else "paired"
-    warnings = []
+    stray, whole = (float(np.linalg.norm(own[:, sizes == 0])) for own in (flows[2], flows[0]))
+    warnings = stray_warnings(stray, max(whole, least))
     if changes[part] > _NOTABLE:
         warnings.append(
             f"Higher levels carry some of this current, so in the {part} part the map may be off "

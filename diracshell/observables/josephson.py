@@ -11,7 +11,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from .condensate import NARROWER, Junction, Window, islands_of, widths
+from .condensate import NARROWER, STRAY, Junction, Window, islands_of, stray_warnings, widths
 
 _PHASES = np.linspace(0, 2 * np.pi, 33)
 _SEARCHED = 2 * np.pi * (np.arange(24) + 0.5) / 24  # for the critical current
@@ -61,6 +61,7 @@ def supercurrent(
             f"{errors.max() / critical:.0%} or more. Keep four lattice steps between the two "
             "superconductors, with a smaller spacing if need be."
         )
+    warnings += stray_warnings(relation.stray_current(), critical)
     return {
         "phase": ("phase", phases, "rad"),
         "supercurrent": toolkit.Variable(("phase",), values, "{current}"),
@@ -102,15 +103,24 @@ class _Relation:
         for window, sweep in self.parts:
             found = sweep.at(phases)
             own, narrower = (
-                np.array([-window.weights(energies, share) @ slopes for energies, slopes in found])
+                np.array([-window.weights(at.energies, share) @ at.slopes for at in found])
                 for share in (1, NARROWER)
             )
             total += own
         return self._unit * total, self._unit * np.abs(own - narrower)
 
+    def stray_current(self) -> float:
+        """The most that levels of the inner face or the bulk carry."""
+        window, sweep = self.parts[0]
+        sums = [
+            (window.weights(at.energies) * (at.surface_weight < STRAY)) @ at.slopes
+            for at in sweep.at(_SEARCHED[::3])
+        ]
+        return self._unit * float(np.abs(sums).max())
+
     def bound_levels(self, phases: np.ndarray, gap: float) -> np.ndarray:
         window, sweep = self.parts[0]
-        found = [energies for energies, _ in sweep.at(phases)]
+        found = [at.energies for at in sweep.at(phases)]
         count = max(int((own < min(gap, _BOUND * window.width)).sum()) for own in found)
         count = min(max(count, 1), *map(len, found))
         return np.array([own[:count] for own in found])

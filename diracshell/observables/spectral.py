@@ -81,6 +81,7 @@ def _from_levels(
 
 def _by_expansion(
     model: ds.Model,
+    kernel: toolkit.Kernel,
     energies: np.ndarray,
     width: float,
     draws: tuple[int, int],
@@ -93,7 +94,7 @@ def _by_expansion(
     for k, own in enumerate(models):
         if count > 1:
             toolkit.progress("Wave vectors", k / count)
-        kernel = toolkit.Kernel(own)
+        kernel = kernel if own is model else toolkit.Kernel(own)
         terms = max(2, round(math.pi * kernel.bound / width))
         found = kernel.moments(terms, len(samples), count * seed + k, shares)
         samples += _density(found, energies, kernel.bound)
@@ -143,7 +144,8 @@ def dos(
     energies = toolkit.numbers("energies", energies)
     seed = toolkit.whole("seed", seed, least=0)
 
-    bound = toolkit.Kernel(model).bound
+    kernel = toolkit.Kernel(model)
+    bound = kernel.bound
     if np.abs(energies).max() >= bound:
         raise ds.InputError(f"Give energies as a list of numbers within ±{bound:.3g}.")
     if moments is None:
@@ -158,7 +160,7 @@ def dos(
     else:
         moments = moments or math.ceil(math.pi * bound / width)
         width = math.pi * bound / moments
-        samples, momenta = _by_expansion(model, energies, width, (vectors, seed), shares)
+        samples, momenta = _by_expansion(model, kernel, energies, width, (vectors, seed), shares)
         values = samples.mean(axis=0)
         errors = _standard_error(samples)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from voxelize.base.arrays import Array
 from voxelize.base.errors import InputError, finite, positive
 
+from ..accuracy.checks import probes
 from ..model.base.options import numbers
 from ..model.model import Model, system_of
 from ..runtime import progress
@@ -44,6 +45,14 @@ def states_within(model: Model, energy: float, reach: float) -> Eigenstates:
         count = grown(count, reach, furthest)
 
 
+class PhaseLevels(NamedTuple):
+    """The positive levels at one phase. `PhaseSweep.at` gives these."""
+
+    energies: Array
+    slopes: Array
+    surface_weight: Array
+
+
 class PhaseSweep:
     """The levels of a superconductor at any extra phase on some of its pairing.
 
@@ -57,7 +66,8 @@ class PhaseSweep:
     """
 
     def __init__(self, model: Model, turned: Any, reach: float, kept: Any = None) -> None:
-        hamiltonian = system_of(model).hamiltonian
+        system = system_of(model)
+        hamiltonian = system.hamiltonian
         if not hamiltonian.superconducting or hamiltonian.gap_joins_copies:
             raise InputError(
                 "This needs a pairing, and the gapping axial or lcm. With mdm the inner face "
@@ -80,22 +90,27 @@ class PhaseSweep:
             del solution
         with serial_blas():
             self._projected = twist.projected(vectors)
+            layer = probes(hamiltonian, system.recipe.scheme.width)[0, kept]
+            self._layer = self._projected.of_diagonal(np.repeat(layer, hamiltonian.orbitals))
 
-    def at(self, phases: Any) -> list[tuple[Array, Array]]:
+    def at(self, phases: Any) -> list[PhaseLevels]:
         """The levels within reach.
 
         Args:
             phases: in radians.
 
         Returns:
-            For each phase, the positive levels in ascending order, and dE/dφ of each.
+            For each phase, the positive `energies` in ascending order, the `slopes` dE/dφ, and each
+            level's `surface_weight`.
         """
         with serial_blas():
             return parallel(self._levels, numbers("phases", phases))
 
-    def _levels(self, phase: float) -> tuple[Array, Array]:
+    def _levels(self, phase: float) -> PhaseLevels:
         low = self._projected.low(Twist.weights(phase), reach=self._reach).true()
         upper = np.flatnonzero(low.energies > 0)
         upper = upper[np.argsort(low.energies[upper], kind="stable")]
         changes = slopes(self._projected, low, phase)
-        return self._unit * low.energies[upper], self._unit * changes[upper]
+        states = low.coefficients[:, upper]
+        weights = (states.conj() * (self._layer @ states)).sum(axis=0).real
+        return PhaseLevels(self._unit * low.energies[upper], self._unit * changes[upper], weights)

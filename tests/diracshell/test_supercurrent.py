@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from devices import josephson_current, junction_terms, rod, through
 from marks import expects
-from shapes import rotation
+from shapes import ball, rotation
 
 import diracshell as ds
 
@@ -96,6 +96,35 @@ def test_a_uniform_superconductor_has_no_current_and_two_that_touch_are_flagged(
     assert np.abs(model.observe("current", kind="charge")["link_current"]).max() < 1e-7
     with pytest.warns(ds.AccuracyWarning, match="Keep four lattice steps"):
         model.observe("supercurrent", region="z > 0", phases=1)
+
+
+@pytest.mark.slow
+@expects("thin parts", "bends")
+def test_a_channel_in_the_filled_core_of_a_thin_wire_is_flagged():
+    model = ds.Model(rod(4.2, 24), 1.0, terms=junction_terms(12, 0.1, 0.05, phase=2))
+    with pytest.warns(ds.AccuracyWarning, match="inner face or the bulk carry"):
+        model.observe("supercurrent", region="z > 0", phases=0)
+    with pytest.warns(ds.AccuracyWarning, match="inner face or the bulk carry"):
+        model.observe("current", kind="charge")
+
+
+@pytest.mark.slow
+def test_in_a_study_heat_lowers_the_critical_current():
+    study = ds.Study(
+        [ball(7)],
+        [
+            {"name": "supercurrent", "region": "z > 0", "temperature": "t"},
+            {"name": "current", "kind": "charge", "on": "vertices", "temperature": "t"},
+        ],
+        model={"spacing": 1.0, "scheme": "calibrated", "units": ds.Units("nm", "Bi2Se3")},
+        terms=caps(30, phase=1),
+        parameters={"t": [0, 200]},
+    )
+    result = study.run(workers=1)
+    cold, warm = result["critical_current"][0]
+    assert 0 < warm < 0.8 * cold
+    assert result.variables["surface_current"].dims == ("mesh", "t", "vertex", "xyz")
+    assert len(result.plot().axes) >= 4
 
 
 def test_a_normal_states_charge_current_is_e_times_its_probability_current(small):
