@@ -40,6 +40,13 @@ _NOTABLE_STRAY = 0.02
 _LEVELS = 20  # the window holds at least about so many, so that it is smooth among them
 
 
+def require_finite(model: ds.Model) -> None:
+    if model.periods is not None:
+        raise ds.InputError(
+            "A supercurrent is not summed over a periodic model's zone. Give a finite mesh."
+        )
+
+
 def stray_warnings(stray: float, whole: float) -> list[str]:
     """If levels that are not the surface's carry much of a current."""
     if stray <= _NOTABLE_STRAY * whole:
@@ -78,8 +85,6 @@ class Junction:
 
         # Half the shortest loop through a site and both sets, or a little less.
         self._ways = (here + there + np.maximum(self.length, np.abs(here - there))) / 2
-        if model.periods is not None:  # a way may go round, so no site is known to be far
-            self._ways[:] = 0
 
     def near(self, width: float) -> np.ndarray:
         """(sites,) true for those that matter to the levels beyond a window of that width."""

@@ -10,7 +10,16 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from .condensate import NARROWER, STRAY, Junction, Window, islands_of, stray_warnings, widths
+from .condensate import (
+    NARROWER,
+    STRAY,
+    Junction,
+    Window,
+    islands_of,
+    require_finite,
+    stray_warnings,
+    widths,
+)
 from .sums import summed
 
 _NOTABLE = 0.1  # of the map: a smaller change with the window gets no warning
@@ -66,6 +75,7 @@ def current(
 def _at_equilibrium(
     model: ds.Model, currents: toolkit.Currents, thermal: float, on: str
 ) -> dict[str, Any]:
+    require_finite(model)
     sizes = np.abs(toolkit.pairing_of(model))
     islands = islands_of(model, sizes > 0)
     labels = np.unique(islands[islands >= 0])

@@ -11,7 +11,16 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from .condensate import NARROWER, STRAY, Junction, Window, islands_of, stray_warnings, widths
+from .condensate import (
+    NARROWER,
+    STRAY,
+    Junction,
+    Window,
+    islands_of,
+    require_finite,
+    stray_warnings,
+    widths,
+)
 
 _PHASES = np.linspace(0, 2 * np.pi, 33)
 _SEARCHED = 2 * np.pi * (np.arange(24) + 0.5) / 24  # for the critical current
@@ -44,6 +53,7 @@ def supercurrent(
         any phase; and `andreev_levels` (phases, levels), the lowest ones, as far as any lies under
         the gap.
     """
+    require_finite(model)
     phases = toolkit.numbers("phases", _PHASES if phases is None else phases)
     thermal = toolkit.thermal_energy(model, temperature)
     sizes = np.abs(toolkit.pairing_of(model))

@@ -177,9 +177,14 @@ def _of_a_zone(model: ds.Model, light: _Light) -> tuple[dict[str, Any], _Lines]:
     step = _FIRST_STEPS[len(zone.reciprocal)] * light.width / model.units.energy
     judged = light.energies >= min(_SINGULAR * light.width, light.energies.max())
     lines, _ = _averaged(zone, zone.mesh(step), light)
-    for _ in range(_MOST_MESHES - 1):
+    for refined in range(_MOST_MESHES - 1):
         step = min(step, np.linalg.norm(zone.reciprocal, axis=1).max() / 4) / _FINER
-        momenta = zone.mesh(step)
+        try:
+            momenta = zone.mesh(step)
+        except ds.InputError:
+            if not refined:
+                raise
+            break  # the last two meshes still give a result, and its error
         earlier = lines
         lines, is_metal = _averaged(zone, momenta, light)
         errors = scale * np.abs(lines.total - earlier.total)

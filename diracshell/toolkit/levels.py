@@ -59,7 +59,7 @@ class PhaseSweep:
     It takes three solves to make. Each phase then costs far less than one.
 
     Args:
-        model: one with a pairing, and the gapping axial or lcm.
+        model: a finite one with a pairing, and the gapping axial or lcm.
         turned: (sites,) true where the pairing gets the phase.
         reach: the highest level that is wanted, in the unit of energy.
         kept: (sites,) if given, the lattice is cut down to those that are true. It then ends raw.
@@ -73,6 +73,8 @@ class PhaseSweep:
                 "This needs a pairing, and the gapping axial or lcm. With mdm the inner face "
                 "would be a superconductor too."
             )
+        if model.periods is not None:
+            raise InputError("The phase of a periodic model cannot be swept. Give a finite mesh.")
         kept = np.ones(model.sites, bool) if kept is None else np.asarray(kept, bool)
         if not np.shape(turned) == kept.shape == (model.sites,) or not kept.any():
             raise InputError("Say for each site whether it is turned, and keep at least one.")

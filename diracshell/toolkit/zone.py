@@ -45,6 +45,14 @@ class BlochLevels(NamedTuple):
     dipoles: Array | None
 
 
+def _dipoles(energies: Array, states: Array, velocity: Array, rest: Array) -> Array:
+    """⟨m|r|n⟩ between different levels, for r = R + rest with i[H, R] = velocity."""
+    steps = energies[:, None] - energies
+    apart = np.abs(steps) >= _ONE_LEVEL
+    moving, resting = (states.conj().T @ matrix @ states for matrix in (velocity, rest))
+    return np.asarray(apart * (moving / (1j * np.where(apart, steps, 1)) + resting))
+
+
 class Zone:
     """The wave vectors of a periodic model, and its states at many of them at once.
 
@@ -163,9 +171,8 @@ class Zone:
         orbitals = self._system.hamiltonian.orbitals
 
         def projected(values: Array, shares: Any = 1.0) -> Array:
-            return basis.projected.of_diagonal(
-                (values[:, None] * shares * np.ones(orbitals)).ravel()
-            )
+            diagonal = values[:, None] * shares * np.ones(orbitals)
+            return basis.projected.of_diagonal(diagonal.ravel())
 
         electrons = projected(weights * np.ones(len(shell)), np.arange(orbitals) < 4)
         functions = np.array([projected(self._probes[0]), projected(self._probes[2]), electrons])
@@ -182,17 +189,10 @@ class Zone:
             dipoles = None
             if rest is not None:
                 slopes = self._periods @ polarisation @ basis.family.slopes(own)
-                steps = energies[:, None] - energies
-                steps[np.abs(steps) < _ONE_LEVEL] = np.inf
-                moving = states.conj().T @ basis.projected.matrix(slopes) @ states
-                dipoles = -1j * moving / steps + np.isfinite(steps) * (
-                    states.conj().T @ rest @ states
-                )
-            trusted = self._kinetic(energies + centre, potential) <= WINDOW
-            on_surface = layer >= ON_SURFACE
-            return BlochLevels(
-                self._unit * (energies + centre), on_surface, trusted, weight, dipoles
-            )
+                dipoles = _dipoles(energies, states, basis.projected.matrix(slopes), rest)
+            energies = energies + centre
+            trusted = self._kinetic(energies, potential) <= WINDOW
+            return BlochLevels(self._unit * energies, layer >= ON_SURFACE, trusted, weight, dipoles)
 
         items = list(zip(phases, basis.may_hold(phases), strict=True))
         for start in range(0, len(items), _BATCH):

@@ -214,6 +214,18 @@ def test_light_sees_a_corrugated_sheet_along_its_slopes():
         assert 16 * found == pytest.approx(share, rel=0.01)
 
 
+@pytest.mark.slow
+def test_a_massive_sheet_prefers_one_circular_light():
+    """The two have (1 ± 2m/ħω)² sixteenths. The mass decides which is which."""
+    light = {"energies": 0.3, "broadening": 0.02}
+    found = [
+        sheet(ds.term("mass", value=mass)).observe("absorption", polarisation=(1, 1j, 0), **light)
+        for mass in (0.075, -0.075)
+    ]
+    strengths = sorted(16 * own["absorption"][0] for own in found)
+    np.testing.assert_allclose(strengths, [0.25, 2.25], atol=0.02)
+
+
 def dense_chern_number(model, steps=8):
     """From the Berry phases of all the filled states. σ_xy is minus their sum."""
     phases = 2 * np.pi * (np.arange(steps + 1) + 0.5) / steps - np.pi
@@ -292,7 +304,10 @@ def test_a_periodic_wire_has_a_majorana_number(flux, number):
 
 def test_what_a_periodic_model_cannot_do_is_said():
     model = sheet()
+    paired = sheet(ds.term("pairing", value=0.1)).at_momentum(K)
     for work, words in [
+        (lambda: paired.observe("supercurrent", region="x > 0"), "finite mesh"),
+        (lambda: paired.observe("current", kind="charge"), "finite mesh"),
         (lambda: model.observe("bands", lead=ds.Lead((0, 0, 0), (1, 0, 0))), "takes no leads"),
         (lambda: model.to_kwant(ds.Contact("x > 0")), "takes no leads"),
         (lambda: model.observe("wave_packet", times=1), "not periodic"),
