@@ -54,7 +54,7 @@ def _standard_error(samples: np.ndarray) -> np.ndarray:
 
 def _each(vectors: int, momenta: int) -> int:
     """The random vectors at each wave vector."""
-    return min(vectors, max(_VECTORS_A_MOMENTUM, math.ceil(vectors / momenta)))
+    return min(vectors, max(_VECTORS_A_MOMENTUM, -(-vectors // momenta)))
 
 
 def _from_levels(
@@ -90,15 +90,16 @@ def _by_expansion(
     """Samples (vectors, energies), and the number of wave vectors in each."""
     vectors, seed = draws
     models, count = zones.across_the_zone(model, width)
-    samples = np.zeros((_each(vectors, count), len(energies)))
+    each = _each(vectors, count)
+    total: Any = 0.0
     for k, own in enumerate(models):
         if count > 1:
             toolkit.progress("Wave vectors", k / count)
         kernel = kernel if own is model else toolkit.Kernel(own)
         terms = max(2, round(math.pi * kernel.bound / width))
-        found = kernel.moments(terms, len(samples), count * seed + k, shares)
-        samples += _density(found, energies, kernel.bound)
-    return samples / count, count
+        found = kernel.moments(terms, each, count * seed + k, shares)
+        total += _density(found, energies, kernel.bound)
+    return total / count, count
 
 
 def dos(
@@ -151,7 +152,8 @@ def dos(
     if moments is None:
         width = _width(model, resolution)
     else:
-        width = math.pi * bound / toolkit.whole("number of moments", moments, least=2)
+        moments = toolkit.whole("number of moments", moments, least=2)
+        width = math.pi * bound / toolkit.finite("number of moments", moments)
     shares = toolkit.Lattice(model.shell, model.units).share(region)
 
     if zones.is_endless(model) and (summed := _from_levels(model, energies, width, shares)):
@@ -214,24 +216,25 @@ def ldos(
         return np.exp(-((level - energy) ** 2) / (4 * width**2))
 
     models, momenta = zones.across_the_zone(model, width)
-    samples = np.zeros((_each(vectors, momenta), model.sites))
+    each = _each(vectors, momenta)
+    total: Any = 0.0
     for k, own in enumerate(models):
         kernel = kernel if own is model else toolkit.Kernel(own)
         weights: list[np.ndarray] = []
-        for batch in kernel.random_vectors(len(samples), momenta * seed + k):
-            toolkit.progress("Filtering", (k + len(weights) / len(samples)) / momenta)
+        for batch in kernel.random_vectors(each, momenta * seed + k):
+            toolkit.progress("Filtering", (k + len(weights) / each) / momenta)
             electrons = kernel.apply(root_of_gaussian, batch, _ACCURACY)[:, :4]
             weights.extend((np.abs(electrons) ** 2).sum(axis=1).T)
-        samples += weights
-    samples /= momenta * math.sqrt(2 * math.pi) * width
+        total += np.array(weights)
+    samples = total / (momenta * math.sqrt(2 * math.pi) * width)
 
     # Each sample is mapped by itself, since neighbouring sites share much of their noise.
     label = "local density of states"
     mapped = toolkit.on_mesh(model, "ldos", ("vector", "site"), samples, "1/({energy})", on, label)
     output: dict[str, Any] = dict(mapped)
-    for name, each in mapped.items():
-        if each.dims[0] == "vector":
-            output[name] = replace(each, dims=each.dims[1:], values=each.values.mean(axis=0))
-            output[f"{name}_error"] = (each.dims[1:], _standard_error(each.values), each.units)
+    for name, own in mapped.items():
+        if own.dims[0] == "vector":
+            output[name] = replace(own, dims=own.dims[1:], values=own.values.mean(axis=0))
+            output[f"{name}_error"] = (own.dims[1:], _standard_error(own.values), own.units)
     output["warnings"] = toolkit.window_warnings(model, energy)
     return output | {toolkit.RECORD: zones.record(model, momenta)}

@@ -19,6 +19,7 @@ _NUDGES = (1e-6, 1e-5, 1e-4, 1e-3, 2e-3)
 # A gap may be false if its half-width is under the sum of these two.
 _NARROW = 0.02  # of ħv/R, for the error of a flux
 _LEAKS = 2.0  # times the leak
+_WIDEST = 0.4  # of ħv/R, whatever the leak: a wire with no flux has a true gap of 0.5
 
 
 def _radius(device: Terminated, cell: LeadCell) -> float:
@@ -45,7 +46,8 @@ def cleared(device: Terminated, ends: list[End], energy: float) -> tuple[float, 
                 f"conductance may jump. It was moved by {moved:.1g}, to the side with more "
                 "channels."
             ]
-        narrow = _NARROW / _radius(device, cell) + _LEAKS * end.leak
+        radius = _radius(device, cell)
+        narrow = min(_NARROW / radius + _LEAKS * end.leak, _WIDEST / radius)
         if modes.narrowest_gap < narrow and not cell.superconducting:
             gap = modes.narrowest_gap * unit
             return energy, [

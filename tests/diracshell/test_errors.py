@@ -108,6 +108,7 @@ QUICK = {
     "resistance": {"terminals": [ds.Contact("z > 2.5"), ds.Contact("z < -2.5")]},
     "wave_packet": {"times": [0.1], "centre": (0, 0, 2.7), "width": 1.0, "momentum": (0.4, 0, 0)},
 }
+TERMS = {"supercurrent": [ds.term("pairing", value=0.2, region="abs(z) > 1.5")]}
 
 
 @pytest.mark.parametrize(
@@ -122,7 +123,8 @@ QUICK = {
 )
 @pytest.mark.filterwarnings("ignore::diracshell.AccuracyWarning")  # of a lattice so small
 def test_any_value_of_any_option_works_or_is_the_users_mistake(entry):
-    model = ds.Model(ball(2.7, subdivisions=2), 1.0, thickness=3, scheme="calibrated")
+    terms = TERMS.get(entry.name, [])
+    model = ds.Model(ball(2.7, subdivisions=2), 1.0, thickness=3, scheme="calibrated", terms=terms)
     sound = dict.fromkeys(entry.needed, 0.05) | entry.samples | QUICK.get(entry.name, {})
     if entry.takes("states"):
         sound["states"] = model.eigenstates(2)

@@ -47,7 +47,8 @@ def test_bands_hold_the_pairing():
 def test_half_a_quantum_and_a_vortex_give_the_whole_gap_and_a_majorana_mode(thick):
     found = topology(thick, proximitized(0.5, 0.2))
     assert found["gap"] == pytest.approx(0.1, rel=1e-3)
-    assert found["gap_momentum"] == pytest.approx(0.2, rel=0.01)
+    fermi = np.sqrt(0.2**2 - np.array([0, 1 / 8]) ** 2)  # each open mode has that same gap
+    assert np.abs(found["gap_momentum"] / fermi - 1).min() < 0.01
     assert found["majorana_number"] == -1
     assert found["signed_gap"] == -found["gap"]
     assert topology(thick, proximitized(0, 0.2, winding=0))["majorana_number"] == 1
