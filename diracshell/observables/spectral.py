@@ -232,9 +232,9 @@ def ldos(
     label = "local density of states"
     mapped = toolkit.on_mesh(model, "ldos", ("vector", "site"), samples, "1/({energy})", on, label)
     output: dict[str, Any] = dict(mapped)
-    for name, own in mapped.items():
-        if own.dims[0] == "vector":
-            output[name] = replace(own, dims=own.dims[1:], values=own.values.mean(axis=0))
-            output[f"{name}_error"] = (own.dims[1:], _standard_error(own.values), own.units)
+    for name, item in mapped.items():
+        if item.dims[0] == "vector":
+            output[name] = replace(item, dims=item.dims[1:], values=item.values.mean(axis=0))
+            output[f"{name}_error"] = (item.dims[1:], _standard_error(item.values), item.units)
     output["warnings"] = toolkit.window_warnings(model, energy)
     return output | {toolkit.RECORD: zones.record(model, momenta)}
