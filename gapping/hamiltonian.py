@@ -116,14 +116,16 @@ class Hamiltonian:
 
     def on(self, kept: Array) -> Hamiltonian:
         """The same on the sites where `kept` (n,) is true."""
-        if kept.all():
-            return self
-        cut = {
-            c: replace(c, amplitude=np.broadcast_to(c.amplitude, len(kept))[kept])
+        return self if kept.all() else self.copied(self.shell.piece(kept), kept)
+
+    def copied(self, shell: Shell, source: Array) -> Hamiltonian:
+        """The same on another shell, whose sites copy the sites `source`."""
+        copies = {
+            c: replace(c, amplitude=np.broadcast_to(c.amplitude, len(self.shell))[source])
             for c in self.couplings
         }
-        gap = tuple(cut[c] for c in self.gap if c in cut)
-        return replace(self, shell=self.shell.piece(kept), couplings=tuple(cut.values()), gap=gap)
+        gap = tuple(copies[c] for c in self.gap if c in copies)
+        return replace(self, shell=shell, couplings=tuple(copies.values()), gap=gap)
 
     def shifted(self, energy: float) -> Hamiltonian:
         """H - energy."""

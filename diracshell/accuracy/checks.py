@@ -93,17 +93,22 @@ def level_scale(shell: Shell) -> float:
     return math.sqrt(4 * math.pi / shell.surface.area) * shell.spacing
 
 
+def kinetic_energies(hamiltonian: Hamiltonian, energies: Array, potentials: Array) -> Array:
+    """How far states lie from the Dirac point. In a superconductor, the further of their halves."""
+    if hamiltonian.superconducting:
+        return np.asarray(np.abs(energies) + np.abs(potentials))
+    return np.asarray(np.abs(energies - potentials))
+
+
 def state_checks(hamiltonian: Hamiltonian, energies: Array, means: Array) -> Checks:
     """Each state's checks, from the means of its `probes`."""
     weight, leak, potential = means
     least_weight = np.full(len(energies), ON_SURFACE)
+    kinetic = kinetic_energies(hamiltonian, energies, potential)
     if hamiltonian.superconducting:
-        kinetic = np.abs(energies) + np.abs(potential)
         # A Majorana mode is half a state. The other half may sit where its vortex meets the inner
         # face.
         least_weight[np.abs(energies) < _ZERO_MODE * level_scale(hamiltonian.shell)] /= 2
-    else:
-        kinetic = np.abs(energies - potential)
 
     kramers = np.full(len(energies), np.nan)
     if len(energies) > 1 and has_kramers_pairs(hamiltonian):

@@ -10,7 +10,7 @@ from gapping.hamiltonian import Hamiltonian
 from voxelize import InputError
 from voxelize.base.arrays import Array
 
-from ..accuracy.checks import ON_SURFACE, probes
+from ..accuracy.checks import ON_SURFACE, kinetic_energies, probes
 from ..accuracy.window import spacing_for
 from ..solvers.parity import parity
 from ..solvers.sweeps.bloch import Family
@@ -49,18 +49,19 @@ class Endless(NamedTuple):
         """`reciprocal` takes the phases over the periods to the user's wave vector."""
         energy, phases, error, density = least_energy(Family(self.hamiltonian))
         layer, leak, potential = probes(self.hamiltonian, self.wall_width) @ density
+        kinetic = float(kinetic_energies(self.hamiltonian, np.array(energy), potential))
         messages = []
         if layer < ON_SURFACE:
             messages.append(
                 "The state at the gap belongs to the inner face or the bulk, not to the surface. "
                 "Use a finer spacing, or the gapping axial."
             )
-        elif finer := spacing_for(energy + abs(potential), self.hamiltonian.shell.spacing):
+        elif finer := spacing_for(kinetic, self.hamiltonian.shell.spacing):
             messages.append(
                 f"The state at the gap is outside the trusted window. A spacing of {finer:g} "
                 "would do."
             )
-        energies = self.unit * np.array([energy, _LEAST_GAP + error, _LEAKS * leak])
+        energies = self.unit * np.array([abs(energy), _LEAST_GAP + error, _LEAKS * leak])
         gap, resolution, leaked = energies.tolist()
         return LeastGap(gap, phases @ reciprocal, resolution, leaked, messages)
 

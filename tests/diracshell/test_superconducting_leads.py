@@ -36,6 +36,12 @@ def topology(shell, terms, **options):
     return ds.Model(shell, terms=terms, **options).observe("topology", lead=AHEAD)
 
 
+def test_a_gap_that_is_only_the_leak_is_flagged():
+    model = ds.Model(rod(7, 12), 1.0, thickness=7, terms=[ds.term("flux_line", flux=0.5)])
+    with pytest.warns(ds.AccuracyWarning, match="no more than the mass that the inner face leaks"):
+        model.observe("topology", lead=AHEAD)
+
+
 def test_bands_hold_the_pairing():
     model = ds.Model(rod(6, 12), 1.0, scheme="calibrated", terms=proximitized(0.5, 0.08))
     momenta = np.array([0, 0.08])

@@ -17,7 +17,8 @@ from gapping.parts import Part
 from gapping.translations import Translations
 from voxelize import InputError, Shell
 from voxelize.base.arrays import Array, length
-from voxelize.periodic.cell import across, printed
+from voxelize.base.errors import printed
+from voxelize.periodic.cell import across
 from voxelize.shell import STEPS
 
 from .units import Units

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,7 +44,7 @@ class LeadCell:
     superconducting: bool
     record: dict[str, Any]
     warnings: list[str]
-    _endless: Endless
+    _endless: Callable[[], Endless]
 
     def bloch(self, momentum: float) -> Any:
         """The Bloch Hamiltonian.
@@ -83,7 +84,7 @@ class LeadCell:
             cannot be told from none; the `leak`, under which it may be the inner face's doing; and
             `warnings`.
         """
-        return self._endless.gap(np.array([1 / self.period]))
+        return self._endless().gap(np.array([1 / self.period]))
 
     def majorana_number(self) -> int:
         """The product of the ground state's fermion parities at the zone's centre and edge.
@@ -92,7 +93,7 @@ class LeadCell:
             -1 if a superconducting lead is topological, and otherwise 1. That holds only if it has
             a gap.
         """
-        return self._endless.majorana_number()
+        return self._endless().majorana_number()
 
 
 def blocks_of(matrix: Any, cells: Array, orbitals: int, name: str) -> tuple[Any, Any, int]:

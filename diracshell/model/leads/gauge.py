@@ -13,6 +13,10 @@ _UNIFORM = 1e-7  # radians: two loops whose fluxes differ by more are not the sa
 PhasesByOffset = dict[tuple[int, ...], Array]
 
 
+class NotPeriodic(Exception):
+    """The field itself changes along the lead, so no gauge will do."""
+
+
 def _potential(count: int, tails: Array, heads: Array, rises: Array) -> Array:
     """χ on `count` nodes with χ[head] - χ[tail] = rise, along a tree of the links.
 
@@ -36,10 +40,8 @@ def _potential(count: int, tails: Array, heads: Array, rises: Array) -> Array:
     return potential[:count]
 
 
-def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool | None:
-    """Change the gauge past a lead's first cell, in place.
-
-    Returns whether that was needed, or None if the field is not periodic.
+def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool:
+    """Change the gauge past a lead's first cell, in place. Returns whether that was needed.
 
     Args:
         cells: (cells, m) the lead's sites. Links join only neighbouring cells.
@@ -65,7 +67,7 @@ def make_periodic(shell: Shell, cells: Array, phases: PhasesByOffset) -> bool | 
     distinct = np.unique(np.sort([tails, heads], axis=0), axis=1, return_index=True)[1]
     potential = _potential(len(window), tails[distinct], heads[distinct], rises[distinct])
     if np.abs(np.exp(1j * (potential[heads] - potential[tails] - rises)) - 1).max() > _UNIFORM:
-        return None
+        raise NotPeriodic
 
     # A constant would shift all wave numbers, and drive a current along a superconductor.
     pieces = components(len(window), tails, heads)

@@ -20,7 +20,7 @@ from ..base.system import System
 from .arm import CELLS, TYPICAL, Arm
 from .carried import Carried
 from .cut import runs_back
-from .gauge import make_periodic
+from .gauge import NotPeriodic, make_periodic
 
 LONGEST = 40  # lattice steps: no solver goes further along a lead than this, past its bend
 _SAME_WALL = 1e-9  # steps
@@ -60,7 +60,7 @@ class Joined:
         source = np.concatenate(sources)[order]
         longer = _gathered([shell], source, np.concatenate(places)[order])
         leads = [own.reshape(count, -1) for own, count in zip(indices[1:], counts, strict=True)]
-        hamiltonian = self._copied(longer, source)
+        hamiltonian = self.hamiltonian.copied(longer, source)
         return replace(self, hamiltonian=hamiltonian, origins=self.origins[source], cells=leads)
 
     def ring(self, lead: int) -> Hamiltonian:
@@ -71,16 +71,7 @@ class Joined:
         cells = wrapped(shell.cells[source], periods)
         order = np.argsort(pack(cells))
         ring = replace(_gathered([shell], source[order], cells[order]), periods=periods)
-        return self._copied(ring, source[order])
-
-    def _copied(self, shell: Shell, source: Array) -> Hamiltonian:
-        """The Hamiltonian on a shell whose sites copy the sites `source`."""
-        hamiltonian = self.hamiltonian
-        couplings = tuple(
-            replace(c, amplitude=np.broadcast_to(c.amplitude, len(hamiltonian.shell))[source])
-            for c in hamiltonian.couplings
-        )
-        return replace(hamiltonian, shell=shell, couplings=couplings, gap=())
+        return self.hamiltonian.copied(ring, source[order])
 
 
 def _repeated(cells: Array, step: Array, count: int) -> Array:
@@ -216,14 +207,14 @@ def _phases(
         if fields := [part for part in parts if isinstance(part, Peierls)]:
             phases = {offset: link_phases(shell, offset, fields) for offset in offsets}
             for k, (arm, own) in enumerate(zip(arms, cells, strict=True)):
-                changed = make_periodic(shell, own, phases)
-                if changed is None:
+                try:
+                    regauged[k] |= make_periodic(shell, own, phases)
+                except NotPeriodic:
                     raise InputError(
                         f"The field of the {entry.label} changes along {arm.cut.name.lower()}, so "
                         "the lead is not periodic. Make the field uniform there, or use a Contact "
                         "in its place."
-                    )
-                regauged[k] |= changed
+                    ) from None
             total = {offset: total.get(offset, 0) + phases[offset] for offset in offsets}
     return total, regauged
 

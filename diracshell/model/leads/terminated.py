@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -151,8 +152,12 @@ def _cell(
             "its condensate. The lead keeps the flow near its cut. To choose it, give a "
             "vector_potential that does not change along the lead."
         )
-    endless = Endless(joined.ring(lead), unit, system.recipe.scheme.width)
+    endless = partial(_ring, system, joined, lead)
     paired = bool(held.pairings)
     return LeadCell(
         unit * within, unit * outward, period, cells[last], paired, record, warnings, endless
     ), last
+
+
+def _ring(system: System, joined: Joined, lead: int) -> Endless:
+    return Endless(joined.ring(lead), system.lattice_energy, system.recipe.scheme.width)
