@@ -81,6 +81,8 @@ def cross_section(
 ) -> dict[str, Any]:
     """The shell and the density on the lattice plane across x, y or z that is nearest `offset`.
 
+    A lattice that is turned has no such plane. It gives the sites of a layer one step thick.
+
     Args:
         normal: "x", "y" or "z".
         offset: the plane's coordinate along that axis, in the mesh's unit. By default, the middle.
@@ -95,11 +97,9 @@ def cross_section(
     axis = "xyz".index(toolkit.choice("axis", normal, ("x", "y", "z")))
     if offset is None:
         offset = shell.grid.origin[axis]
-    if np.count_nonzero(shell.grid.axes[:, axis].round(9)) > 1:
-        raise ds.InputError(f"This lattice is turned, and has no plane across {normal}.")
     heights = shell.positions[:, axis]
     nearest = heights[np.argmin(np.abs(heights - toolkit.finite("offset", offset)))]
-    cut = np.abs(heights - nearest) < model.spacing / 4
+    cut = np.abs(heights - nearest) < model.spacing / 2
 
     dims, values, output = summed(model, states, by, lambda vector: _probability(vector[cut]))
     positions = np.delete(shell.positions[cut], axis, 1)

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 import trimesh
 import xarray
-from shapes import ball
+from shapes import ball, rotation
 
 import diracshell as ds
+import voxelize
 
 HOSTILE = "=1+1<img src=x onerror=document.title='hacked'>$\\frac$</script>"
 
@@ -120,6 +121,14 @@ def test_figures(result, sweep, small, tmp_path):
         (ds.Model(small).observe("cross_section", levels=2), "z [L]"),
     ):
         assert labels in [axes.get_ylabel() for axes in drawn.plot(tmp_path / "r.pdf").axes]
+
+
+def test_the_cross_section_of_a_turned_lattice_is_a_layer_one_step_thick(tmp_path):
+    shell = voxelize.build_shell(ds.load(ball(9)), 1.0, inner=5, outer=3, axes=rotation(3))
+    cut = ds.Model(shell).observe("cross_section", levels=2)
+    ring = np.pi * (12**2 - 4**2)
+    assert len(cut["section_distance"]) == pytest.approx(ring, rel=0.1)
+    assert cut.plot(tmp_path / "cut.png").axes
 
 
 def test_jupyter_summaries(result, small, sweep):
