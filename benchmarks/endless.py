@@ -66,10 +66,9 @@ def relation(length: float) -> str:
     model = ds.Model(devices.rod(8, length / 2 + 50), 1.0, terms=terms)
     found = model.observe("supercurrent", region="z > 0", phases=phases - phases[3])["supercurrent"]
     error = np.abs(found / devices.josephson_current(phases, length, 0.12, 0.1, MASSES) - 1).max()
-    if length < 8:
-        return f"{error:.1%}"
     flow = model.observe("current", kind="charge")
-    through = [devices.through(flow, height) for height in (-9.5, 0.5, 6.5)]
+    heights = (-9.5, 0.5, 6.5) if length > 20 else (-0.5, 0.5)
+    through = [devices.through(flow, height) for height in heights]
     apart = np.abs(through / found[3] - 1).max()
     return f"{error:.1%}. The map of the charge current agrees with it to {apart:.0e}"
 

@@ -18,6 +18,8 @@ import diracshell as ds
 from diracshell.model.model import system_of
 from diracshell.reproduce import systems
 
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))  # the devices of the tests
+
 SAMPLES = Path(__file__).parents[1] / "meshes"
 RUNS = "BENCHMARK_RUNS"  # the variable that tells each process how often to run
 
@@ -180,14 +182,9 @@ def ribbon() -> dict[str, Any]:
     return curve(model, between_leads(400), np.linspace(0.5, 50, 100))
 
 
-def _proximitized(flux: Any, mu: Any, pairing: float, *regions: str) -> list[Any]:
-    terms = [ds.term("flux_line", flux=flux), ds.term("chemical_potential", value=mu)]
-    paired = [ds.term("pairing", value=pairing, winding=1, region=own) for own in regions or [None]]
-    return terms + paired
-
-
 def phase_diagram(who: str) -> dict[str, Any]:
     """Of a wire of radius 8. The peer diagonalises the cell at two points, at one wave number."""
+    import devices
     import trimesh
 
     mesh = trimesh.creation.cylinder(8, 14, sections=96)
@@ -199,7 +196,7 @@ def phase_diagram(who: str) -> dict[str, Any]:
             [mesh],
             [{"name": "topology", "lead": lead}],
             model={"spacing": 1.0},
-            terms=_proximitized("flux", "mu", 0.03),
+            terms=devices.proximitized("flux", "mu", 0.03),
             parameters=sweeps,
         )
         seconds, result = timed(study.run)
@@ -209,7 +206,7 @@ def phase_diagram(who: str) -> dict[str, Any]:
         return {"seconds": seconds, "gaps": gaps, "wrong": int(wrong.sum())}
 
     models = [
-        ds.Model(mesh, 1.0, terms=_proximitized(sweeps["flux"][i], sweeps["mu"][j], 0.03))
+        ds.Model(mesh, 1.0, terms=devices.proximitized(sweeps["flux"][i], sweeps["mu"][j], 0.03))
         for i, j in points
     ]
     cells = [ds.toolkit.lead_cell(model, lead).bloch(0) for model in models]
@@ -219,11 +216,12 @@ def phase_diagram(who: str) -> dict[str, Any]:
 
 def junction(length: str) -> dict[str, Any]:
     """32 phases, beside one solve for the levels that one phase would take."""
+    import devices
     import trimesh
 
     half = float(length) / 2
     mesh = trimesh.creation.cylinder(8, 2 * half + 60, sections=96)
-    model = ds.Model(mesh, 1.0, terms=_proximitized(0.5, 0.05, 0.1, f"z < -{half}", f"z > {half}"))
+    model = ds.Model(mesh, 1.0, terms=devices.junction_terms(2 * half, 0.1, 0.05))
     phases = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     seconds, found = timed(lambda: model.observe("supercurrent", region="z > 0", phases=phases))
     windows = found.record["windows"]

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .base.arrays import Array, area_vectors, length
-from .base.errors import InputError, unknown
+from .base.errors import InputError, printed, unknown
 from .base.limits import check_faces
 from .base.topology import Edges, bodies_and_genus
 from .distance.field import DistanceFunction, SolidField
 from .distance.implicit import contour, mesh_of
 from .periodic import joining
-from .periodic.cell import checked_periods, printed
+from .periodic.cell import checked_periods
 from .periodic.implicit import periodic_mesh
 from .readers import read_file
 from .readers.scene import flatten

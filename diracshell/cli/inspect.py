@@ -8,9 +8,8 @@ from typing import Any
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, check_resolution, load
 from voxelize.base.atomic import check_writable
-from voxelize.base.errors import whole
+from voxelize.base.errors import printed, whole
 from voxelize.loading import StillOpen
-from voxelize.periodic.cell import printed
 
 from ..accuracy.shape import shape_warnings
 from ..model.shells import default_spacing, shell_for

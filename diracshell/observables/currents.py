@@ -58,7 +58,7 @@ def current(
         area. A probability flows per time, and a charge in e × energy/ħ, or in nA with physical
         units. The supercurrent has no dimension `by`.
     """
-    currents = toolkit.Currents(model, toolkit.choice("kind", kind, ("probability", "charge")))
+    currents = toolkit.Currents(model, kind)
     thermal = toolkit.thermal_energy(model, temperature)
     toolkit.choice("place", on, ("both", "sites", "vertices"))
     if states is None:

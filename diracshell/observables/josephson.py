@@ -85,6 +85,20 @@ def supercurrent(
     }
 
 
+class _Remembered:
+    """A sweep that solves no phase twice."""
+
+    def __init__(self, sweep: toolkit.PhaseSweep) -> None:
+        self._sweep = sweep
+        self._known: dict[float, Any] = {}
+
+    def at(self, phases: Any) -> list[Any]:
+        phases = np.atleast_1d(phases).tolist()
+        if new := [phase for phase in phases if phase not in self._known]:
+            self._known.update(zip(new, self._sweep.at(new), strict=True))
+        return [self._known[phase] for phase in phases]
+
+
 class _Relation:
     """The current as a sum over windows: the first on the whole model, and the rest on pieces."""
 
@@ -103,7 +117,7 @@ class _Relation:
             elif (near & inside).any():
                 planned.append((Window(width, thermal, window.width), near))
         self.parts = [
-            (window, toolkit.PhaseSweep(model, inside, window.width, sites))
+            (window, _Remembered(toolkit.PhaseSweep(model, inside, window.width, sites)))
             for window, sites in planned
         ]
 

@@ -69,7 +69,7 @@ def absorption(
         )
 
     light = _Light(energies, width, field, fermi, thermal)
-    if abs(fermi) + light.reach > zones.BULK * model.lattice_energy:
+    if abs(fermi) + light.reach > toolkit.BULK * model.lattice_energy:
         furthest = abs(fermi) + light.reach
         finer = toolkit.rounded(model.spacing * model.lattice_energy / 2 / furthest)
         raise ds.InputError(

@@ -67,7 +67,7 @@ def _from_levels(
     states = (
         model.surface.area * (furthest / model.units.energy) ** 2 * model.orbitals / (8 * np.pi)
     )
-    if states > _FEW_STATES or furthest > _CLEAR_OF_BULK * zones.BULK * model.lattice_energy:
+    if states > _FEW_STATES or furthest > _CLEAR_OF_BULK * toolkit.BULK * model.lattice_energy:
         return None
     zone = toolkit.Zone(model)
     momenta = zones.mesh_for(model, zone, width)

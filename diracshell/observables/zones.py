@@ -14,8 +14,6 @@ from diracshell import toolkit
 # ripple of under 1%. With more periods the bands are slower, and more of them share an energy.
 _STEPS = {1: 1.5, 2: 2.0, 3: 3.0}
 
-BULK = 0.85  # in lattice units: from here on the bulk has states too
-
 
 def is_endless(model: ds.Model) -> bool:
     """Whether it stands for its whole zone."""

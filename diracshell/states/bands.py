@@ -88,6 +88,5 @@ def _from_a_basis(
     for k, low in enumerate(lows):
         worst = low.residuals.max(initial=0) if len(low.energies) == count else math.inf
         if worst <= RESIDUAL and np.abs(low.energies).max() < basis.edge:
-            means = (low.coefficients.conj() * (functions @ low.coefficients)).sum(axis=1).real
-            found[k] = Bands(low.energies, means)
+            found[k] = Bands(low.energies, low.means(functions))
     return found

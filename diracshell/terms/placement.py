@@ -13,15 +13,11 @@ _CLOSED = 1e-9  # radians: a narrower gap between two faces is rounding
 _CENTRED = 1e-6  # of the mesh's size: a middle nearer to zero is printed as zero
 
 
-def _printed(point: np.ndarray) -> str:
-    return f"({', '.join(f'{x:.6g}' for x in point)})"
-
-
 def _advice(surface: Surface) -> str:
     low = surface.vertices.min(axis=0)
     high = surface.vertices.max(axis=0)
     middle = np.where(np.abs(low + high) > _CENTRED * (high - low), (low + high) / 2, 0.0)
-    return f"Give it a `centre`; the middle of the mesh is {_printed(middle)}."
+    return f"Give it a `centre`; the middle of the mesh is {toolkit.printed(middle)}."
 
 
 def line_misses(what: str, surface: Surface, centre: np.ndarray, axis: np.ndarray) -> list[str]:
@@ -38,8 +34,9 @@ def line_misses(what: str, surface: Surface, centre: np.ndarray, axis: np.ndarra
     reached = np.maximum.accumulate(starts + np.tile(np.abs(sweeps[order]), 2))
     if (starts[len(order) :] <= reached[len(order) - 1 : -1] + _CLOSED).all():
         return []
+    line = f"through {toolkit.printed(centre)} along {toolkit.printed(axis)}"
     return [
-        f"The {what} through {_printed(centre)} along {_printed(axis)} misses the mesh: it neither "
+        f"The {what} {line} misses the mesh: it neither "
         f"pierces it nor passes through a hole. {_advice(surface)}"
     ]
 
@@ -55,6 +52,6 @@ def monopole_misses(surface: Surface, centre: np.ndarray) -> list[str]:
         return []
     fault = "it lies outside, so no net flux" if surface.closed else "hardly any of its flux"
     return [
-        f"The monopole at {_printed(centre)} misses the mesh: {fault} goes through the surface. "
-        f"{_advice(surface)}"
+        f"The monopole at {toolkit.printed(centre)} misses the mesh: {fault} goes through "
+        f"the surface. {_advice(surface)}"
     ]

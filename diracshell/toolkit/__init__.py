@@ -5,9 +5,10 @@ Lengths are in the mesh's unit and energies in the model's, unless a name says o
 
 from gapping.matrices import surface_spin
 from voxelize.base.arrays import frame
-from voxelize.base.errors import finite, positive, rounded, whole
+from voxelize.base.errors import finite, positive, printed, rounded, whole
 from voxelize.base.limits import check_memory
 
+from ..accuracy.window import BULK
 from ..model.base.lattice import Lattice
 from ..model.base.options import choice, direction, numbers, point, wave_vectors
 from ..model.labelling import RECORD, USED
@@ -39,16 +40,16 @@ from .insides import (
 from .kernel import Kernel
 from .levels import PhaseSweep, states_within
 from .mapping import on_mesh
-from .refining import respaced, velocity_error
+from .refining import cone_error, respaced, velocity_error
 from .resolvent import Resolvent
 from .zone import Zone
 
 __all__ = [
-    "RECORD", "USED", "ContactLayer", "Currents", "Curves", "Device", "Kernel", "Lattice",
+    "BULK", "RECORD", "USED", "ContactLayer", "Currents", "Curves", "Device", "Kernel", "Lattice",
     "LeadCell", "PhaseSweep", "Plane", "Resolvent", "Scattered", "Scattering", "Variable", "Zone",
-    "check_memory", "choice", "couplings", "direction", "ends_at_leads", "finite", "frame",
-    "import_kwant", "lead_cell", "needs_states", "numbers", "on_mesh", "option_checks",
-    "pairing_of", "point", "positive", "progress", "ray_lengths", "respaced", "rounded",
+    "check_memory", "choice", "cone_error", "couplings", "direction", "ends_at_leads", "finite",
+    "frame", "import_kwant", "lead_cell", "needs_states", "numbers", "on_mesh", "option_checks",
+    "pairing_of", "point", "positive", "printed", "progress", "ray_lengths", "respaced", "rounded",
     "sample_options", "sample_spacing", "sample_terms", "states_within", "surface_spin",
     "terminals_of", "thermal_energy", "velocity_error", "wall_distances", "wave_vectors", "whole",
     "window_warnings",

@@ -23,7 +23,7 @@ class Currents:
 
     def __init__(self, model: Model, kind: str = "probability") -> None:
         self._model = model
-        self._of_charge = choice("kind of current", kind, ("probability", "charge")) == "charge"
+        self._of_charge = choice("kind", kind, ("probability", "charge")) == "charge"
         self._hoppings = [coupling for coupling in couplings(model) if any(coupling.offset)]
         self._offsets = sorted({hopping.offset for hopping in self._hoppings})
         self._ahead = np.array([model.shell.neighbours(offset) for offset in self._offsets])

@@ -14,7 +14,7 @@ from ..model.base.options import numbers
 from ..model.model import Model, system_of
 from ..runtime import progress
 from ..runtime.threads import parallel, serial_blas
-from ..solvers.sweeps.phases import SAMPLES, Twist, slopes
+from ..solvers.sweeps.phases import SAMPLES, Twist
 from ..states.eigenstates import Eigenstates
 from ..states.search import Request
 from ..states.within import Census, grown, solved_within
@@ -112,7 +112,6 @@ class PhaseSweep:
         low = self._projected.low(Twist.weights(phase), reach=self._reach).true()
         upper = np.flatnonzero(low.energies > 0)
         upper = upper[np.argsort(low.energies[upper], kind="stable")]
-        changes = slopes(self._projected, low, phase)
-        states = low.coefficients[:, upper]
-        weights = (states.conj() * (self._layer @ states)).sum(axis=0).real
-        return PhaseLevels(self._unit * low.energies[upper], self._unit * changes[upper], weights)
+        slopes = low.means(self._projected.matrix(Twist.slopes(phase)))[upper]
+        weights = low.means(self._layer)[upper]
+        return PhaseLevels(self._unit * low.energies[upper], self._unit * slopes, weights)

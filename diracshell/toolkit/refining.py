@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
+
+from voxelize.base.arrays import Array
 from voxelize.base.errors import positive
 
 from ..accuracy.errorbars import stray_velocity
@@ -34,3 +39,18 @@ def velocity_error(model: Model) -> float:
         A share of the velocity, and so of any kinetic energy.
     """
     return stray_velocity(model.shell, system_of(model).recipe.scheme)
+
+
+def cone_error(model: Model, kinetic: Any) -> Array:
+    """How far the lattice's cone has bent under the true one. A finer spacing removes that.
+
+    Args:
+        model: any model.
+        kinetic: energies, measured from the Dirac point.
+
+    Returns:
+        Energies of the same shape, for waves along an axis of the lattice, where it is worst.
+    """
+    momenta = np.abs(kinetic) / model.lattice_energy
+    dispersion = np.vectorize(system_of(model).recipe.scheme.dispersion)
+    return np.asarray(model.lattice_energy * (momenta - dispersion(momenta)))

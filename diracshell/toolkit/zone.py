@@ -11,7 +11,7 @@ import numpy as np
 from voxelize.base.arrays import Array, length
 from voxelize.base.errors import InputError, finite, positive, whole
 
-from ..accuracy.checks import ON_SURFACE, probes
+from ..accuracy.checks import ON_SURFACE, kinetic_energies, probes
 from ..accuracy.window import WINDOW, spacing_for, strength_of
 from ..model.base.options import wave_vectors
 from ..model.model import Model, system_of
@@ -125,7 +125,7 @@ class Zone:
         found = bands_of(family, system.recipe.scheme, phases, whole("number of bands", count))
 
         layer, _, potentials = found.means
-        kinetic = self._kinetic(found.energies, potentials)
+        kinetic = kinetic_energies(hamiltonian, found.energies, potentials)
         strays = (layer < ON_SURFACE) & (kinetic <= WINDOW)
         messages = []
         if strays.any():
@@ -139,11 +139,6 @@ class Zone:
                 f"window, where the cone bends. A spacing of {finer:g} would do."
             )
         return self._unit * (found.energies + centre), messages
-
-    def _kinetic(self, energies: Array, potentials: Array) -> Array:
-        if self._system.hamiltonian.superconducting:
-            return np.asarray(np.abs(energies) + np.abs(potentials))
-        return np.asarray(np.abs(energies - potentials))
 
     def levels(
         self,
@@ -183,15 +178,15 @@ class Zone:
         rest = None if polarisation is None else projected(rests @ polarisation)
 
         def at(own: Array, holds: bool) -> BlochLevels:
-            low = basis.low(own) if holds else basis.projected.nothing()
-            energies, _, states = low.true()
-            layer, potential, weight = (states.conj() * (functions @ states)).sum(axis=1).real
+            low = (basis.low(own) if holds else basis.projected.nothing()).true()
+            energies, _, states = low
+            layer, potential, weight = low.means(functions)
             dipoles = None
             if rest is not None:
                 slopes = self._periods @ polarisation @ basis.family.slopes(own)
                 dipoles = _dipoles(energies, states, basis.projected.matrix(slopes), rest)
             energies = energies + centre
-            trusted = self._kinetic(energies, potential) <= WINDOW
+            trusted = kinetic_energies(self._system.hamiltonian, energies, potential) <= WINDOW
             return BlochLevels(self._unit * energies, layer >= ON_SURFACE, trusted, weight, dipoles)
 
         items = list(zip(phases, basis.may_hold(phases), strict=True))

@@ -7,6 +7,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -84,3 +85,16 @@ def rounded(value: float, *, up: bool = False) -> float:
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     steps = math.ceil(value / unit - 1e-9) if up else math.floor(value / unit + 1e-9)
     return float(f"{steps * unit:.2g}")
+
+
+def printed(point: Any) -> str:
+    """A place or a vector for a message.
+
+    Args:
+        point: some numbers. One that is only rounding beside the largest is shown as zero.
+
+    Returns:
+        Text such as "(1.5, 0, -2)".
+    """
+    rounding = 1e-6 * max(map(abs, point))
+    return f"({', '.join(f'{x:.6g}' if abs(x) > rounding else '0' for x in point)})"

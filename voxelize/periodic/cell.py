@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, length
-from ..base.errors import InputError
+from ..base.errors import InputError, printed
 
 _INDEPENDENT = 1e-3  # the least singular value of the periods' directions
 _MOST_SKEW = 1.5  # of one period along another, in lengths of that
@@ -40,12 +40,6 @@ def checked_periods(value: Any) -> Array:
         )
     periods.flags.writeable = False
     return periods
-
-
-def printed(point: Array) -> str:
-    """A place or a vector for a message, without its rounding."""
-    tidy = np.where(np.abs(point) < 1e-6 * np.abs(point).max(), 0.0, point)
-    return f"({', '.join(f'{x:.6g}' for x in tidy)})"
 
 
 def across(vectors: Array) -> Array:

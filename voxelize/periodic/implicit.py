@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array, length
-from ..base.errors import InputError
+from ..base.errors import InputError, printed
 from ..distance.field import DistanceFunction, FunctionField
 from ..distance.grid import CORNERS
 from ..distance.implicit import checked_bounds
-from .cell import across, printed
+from .cell import across
 
 _STEPS = {1: 64, 2: 64, 3: 48}  # of the mesh along each direction, by the number of periods
 _ASKEW = 0.0137  # steps, so that no plane of a symmetric surface lies on the grid

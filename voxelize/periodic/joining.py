@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array, area_vectors, dot, length, unit
-from ..base.errors import InputError
+from ..base.errors import InputError, printed
 from ..base.topology import Edges
 from ..distance.queries import Nearest, Winding, scatter
 from ..repair.orient import flipped, wound
 from ..repair.weld import Draft, weld
-from .cell import Cell, across, printed
+from .cell import Cell, across
 from .seams import Seams, neighbours_of, tolerance_of
 
 _SAMPLES = 4000

@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from ..base.arrays import Array, area_vectors, dot, length
-from ..base.errors import InputError
+from ..base.errors import InputError, printed
 from ..base.topology import Edges, components
 from ..distance.queries import Nearest
-from .cell import Cell, across, printed
+from .cell import Cell, across
 
 _TOLERANCE = 1e-3  # of the cell's size, so that a period may be typed with four digits
 _MOST_CELLS = 3.0  # that a mesh may span along a period, as a skew or a jagged cell does

@@ -16,7 +16,7 @@ from ...runtime import progress
 from ...runtime.threads import parallel
 from .waves import Waves
 
-_FILLED = 0.8  # of the waves: a patch that takes more may hold functions that none of them shows
+FILLED = 0.8  # of the waves: if they span more, there may be functions that none of them shows
 _FIRST_SITES = 70  # a patch, for each wave. Those that prove too rich are halved
 _FEWEST_SITES = 600  # halving a smaller patch hardly lowers its rank, since its rim then rules
 _GRAM_ACCURACY = 1e-6  # finer directions drown in the rounding of a Gram matrix
@@ -84,7 +84,7 @@ def patches_of(
     def attempt(own: Array) -> Patch | None:
         vectors = waves.on(own)
         mixer = directions(vectors, least)
-        if mixer.shape[1] > _FILLED * waves.count and len(own) > _FEWEST_SITES:
+        if mixer.shape[1] > FILLED * waves.count and len(own) > _FEWEST_SITES:
             return None
         if extra is not None:
             vectors = np.hstack([vectors, extra.on(own)])

@@ -20,18 +20,18 @@ from voxelize.base.limits import check_memory
 
 from ...runtime import progress
 from ...runtime.threads import parallel
-from ..resolvent.patches import directions
+from ..resolvent.patches import FILLED, directions
 from ..resolvent.waves import Recurrence
 from .projected import Low, Projected
 
 # In lattice units. No band of the cone is much steeper than 1, so a state's energy differs from
 # that at the nearest sample by at most their distance.
 _FURTHEST = 0.15  # from a sample
+_SHORT_PATH = 2.5  # its length over that distance at least, so that its ends and middle are samples
 RESIDUAL = 6e-3  # of a state that is good enough. Its energy is then good to about the square
 
 _ACCURACY = 5e-4  # of the basis
 _FIRST_WAVES = 64
-_FILLED = 0.8  # of the waves: if they span more, there may be states that none of them shows
 _WAVE_BYTES = 40  # of each number, while waves are drawn and sifted
 _ROUNDS = 3  # of further samples, where residuals are too large
 _SAMPLES_A_ROUND = 4
@@ -107,7 +107,7 @@ class Family:
     def samples_among(self, phases: Array) -> tuple[Array, float]:
         """The same for a list of wave vectors. Each next sample is the furthest from the rest."""
         distances = self.distances(phases, phases[:1])[:, 0]
-        near_enough = min(_FURTHEST, distances.max() / 2.5)
+        near_enough = min(_FURTHEST, distances.max() / _SHORT_PATH)
         chosen = [0]
         while distances.max() > near_enough:
             chosen.append(int(np.argmax(distances)))
@@ -149,7 +149,7 @@ class BlochBasis:
             drawn = recurrence.waves(sites >= 0, self._count, self.edge, _ACCURACY**1.5, np.float32)
             vectors = drawn.on(sites) / math.sqrt(drawn.count)
             mixer = directions(vectors, _ACCURACY)
-            if mixer.shape[1] <= _FILLED * drawn.count:
+            if mixer.shape[1] <= FILLED * drawn.count:
                 return np.asarray(vectors @ (mixer / np.linalg.norm(mixer, axis=0)), np.complex64)
             self._count *= 2
 

@@ -24,6 +24,8 @@ _RESIDUAL = 3e-3  # of the state at the gap, above which that gets a sample of i
 _NO_GAP = 3e-7  # rounding: nothing lower needs to be looked for
 
 _MOST_BOXES = {1: 1024, 2: 16, 3: 8}  # along each phase, by the number of periods
+_BESIDE = 1.5  # sides: the centre of a neighbouring box lies at 1, and that of the next at 2
+_SIMPLEX = 30  # times `_CLOSE`, since a simplex takes far more steps than a line to shrink
 _MOST_MINIMA = 6  # that are closed in on
 
 Height = Callable[[Array], float]
@@ -32,7 +34,7 @@ Height = Callable[[Array], float]
 class LeastEnergy(NamedTuple):
     """In lattice units. The error is the residual's square, since that lies at energies over 1."""
 
-    energy: float
+    energy: float  # with its sign
     phases: Array
     error: float
     density: Array  # of its state, on each site
@@ -61,7 +63,7 @@ def least_energy(family: Family) -> LeastEnergy:
 
     state = basis.projected.basis @ low.coefficients[:, 0].astype(np.complex64)
     density = (np.abs(state) ** 2).reshape(-1, hamiltonian.orbitals).sum(axis=1)
-    return LeastEnergy(abs(float(low.energies[0])), phases, float(low.residuals[0]) ** 2, density)
+    return LeastEnergy(float(low.energies[0]), phases, float(low.residuals[0]) ** 2, density)
 
 
 def _lowest_place(basis: BlochBasis, *, half: bool) -> Array:
@@ -85,7 +87,7 @@ def _lowest_place(basis: BlochBasis, *, half: bool) -> Array:
     dips = [
         centre
         for k, centre in enumerate(centres)
-        if not (np.abs(folded(centres[:k] - centre)) < 1.5 * sides).all(axis=1).any()
+        if not (np.abs(folded(centres[:k] - centre)) < _BESIDE * sides).all(axis=1).any()
     ]
     for centre in dips[:_MOST_MINIMA]:
         if best[0] > _NO_GAP:
@@ -104,7 +106,7 @@ def _open_boxes(
     if half:
         sides[0] = np.pi
         centres[0, 0] = np.pi / 2
-    finest = 2 * np.pi * np.maximum(_FINEST_BOX / family.widths, 1.01 / _MOST_BOXES[periods])
+    finest = 2 * np.pi * np.maximum(_FINEST_BOX / family.widths, 1 / _MOST_BOXES[periods])
 
     least = ceiling
     while True:
@@ -114,7 +116,7 @@ def _open_boxes(
         is_open = heights - _STEEPEST * length(sizes) / 2 <= least
         centres = centres[is_open]
         heights = heights[is_open]
-        halved = sides > finest
+        halved = (sides > finest) & ~np.isclose(sides, finest)
         if not halved.any():
             order = np.argsort(heights, kind="stable")
             return centres[order], heights[order], sides
@@ -138,7 +140,7 @@ def _closed_in(height: Height, centre: Array, sides: Array, widths: Array) -> tu
         return math.sqrt(found.fun), centre + found.x
     options = {
         "initial_simplex": np.vstack([centre, centre + np.diag(sides / 2)]),
-        "xatol": 30 * tolerance,
+        "xatol": _SIMPLEX * tolerance,
         "fatol": np.inf,
     }
     found = minimize(lambda at: height(at) ** 2, centre, method="Nelder-Mead", options=options)

@@ -14,6 +14,7 @@ from .bloch import BlochBasis, Family, grid_of
 _FIRST_BOXES = 6  # along each phase
 _MOST_BOXES = 6000  # in all. A gap that needs more is too narrow to resolve
 _LARGEST_TURN = 0.1  # of the states across one box, squared
+_WIDEST_BOX = 1.5  # across, in gaps: every point of it then lies within a gap of its centre
 _TAPERED = 0.25  # of the reach, over which states fade out of the sum
 
 
@@ -36,7 +37,7 @@ def hall_sum(family: Family, reach: float) -> float | None:
 
             # The curvature can peak only within about the gap, counted as a wave number.
             diagonal = length(sides * family.widths / (2 * np.pi))
-            fine = (diagonal < 1.5 * least) & (turning * sides.prod() < _LARGEST_TURN)
+            fine = (diagonal < _WIDEST_BOX * least) & (turning * sides.prod() < _LARGEST_TURN)
             total += curvature[fine].sum() * sides.prod() / (2 * np.pi)
             sides = sides / 2
             corners = grid_of([np.array([-0.5, 0.5])] * 2) * sides

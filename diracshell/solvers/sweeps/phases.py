@@ -18,7 +18,7 @@ from voxelize.base.arrays import Array
 
 from ..solution import Solution
 from ..tables import real_basis
-from .projected import Low, Projected
+from .projected import Projected
 
 SAMPLES = 0.4 + 2 * np.pi * np.arange(3) / 3  # none is a phase at which levels cross by symmetry
 _ACCURACY = 2e-3  # of the basis
@@ -42,6 +42,11 @@ class Twist:
     @staticmethod
     def weights(phase: float) -> Array:
         return np.array([1, np.cos(phase), np.sin(phase)])
+
+    @staticmethod
+    def slopes(phase: float) -> Array:
+        """The derivatives of those weights."""
+        return np.array([0, -np.sin(phase), np.cos(phase)])
 
     def at(self, phase: float) -> Hamiltonian:
         paired = _couplings(self.weights(phase) @ self._pairings)
@@ -72,9 +77,3 @@ class Twist:
 
 def _couplings(pairing: Array) -> tuple[Coupling, ...]:
     return Coupling(pauli("x00"), pairing.real), Coupling(pauli("y00"), -pairing.imag)
-
-
-def slopes(projected: Projected, low: Low, phase: float) -> Array:
-    """dE/dφ of each state."""
-    change = projected.matrix(np.array([0, -np.sin(phase), np.cos(phase)]))
-    return np.asarray((low.coefficients.conj() * (change @ low.coefficients)).sum(axis=0).real)

@@ -36,6 +36,11 @@ class Low(NamedTuple):
         """The root of ⟨H²⟩, within which some true level lies."""
         return np.asarray(np.hypot(self.energies, self.residuals))
 
+    def means(self, matrices: Array) -> Array:
+        """(..., states) ⟨n|A|n⟩, for Hermitian matrices (..., functions, functions)."""
+        states = self.coefficients
+        return np.asarray((states.conj() * (matrices @ states)).sum(axis=-2).real)
+
     def true(self) -> Low:
         kept = self.residuals < _FALSE
         return Low(self.energies[kept], self.residuals[kept], self.coefficients[:, kept])
