@@ -10,7 +10,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from . import counting, superconductors, thermal
+from . import bent_cone, counting, superconductors, thermal
 from .maps import Maps
 
 _THERMAL_WIDTH = 3.0  # in k_B T: the energies that matter to the trusted window
@@ -63,7 +63,7 @@ class Measurement:
 
     Args:
         leeway: how far beyond those energies `totals_at` may be asked, as a share of the kinetic
-            energy.
+            energy. By default, as far as the lattice's cone has bent.
 
     Attributes:
         totals: (energies, 4, to, from) as `counting.totals` gives them, at the temperature.
@@ -72,7 +72,7 @@ class Measurement:
         shifts: (energies,) that leeway, as energies.
     """
 
-    def __init__(self, model: ds.Model, settings: Settings, leeway: float = 0.0) -> None:
+    def __init__(self, model: ds.Model, settings: Settings, leeway: float | None = None) -> None:
         self.settings = settings
         self.device = toolkit.Device(model, settings.terminals)
         self.model = self.device.model
@@ -83,8 +83,11 @@ class Measurement:
 
         potentials = self.device.hamiltonian.diagonal().real.reshape(-1, model.orbitals)
         potentials = potentials[:, :4].mean(axis=1)
-        kinetic = np.maximum(energies - potentials.min(), potentials.max() - energies)
-        self.shifts = leeway * kinetic
+        if leeway is None:
+            self.shifts = bent_cone.shifts_of(self.model, potentials, energies)
+        else:
+            kinetic = np.maximum(energies - potentials.min(), potentials.max() - energies)
+            self.shifts = leeway * kinetic
         reach = thermal.REACH * settings.thermal
         self._scattering = toolkit.Scattering(
             self.device,
@@ -115,6 +118,18 @@ class Measurement:
     def totals_at(self, energies: np.ndarray) -> np.ndarray:
         """The totals at other energies within the leeway."""
         return self._averaged(energies)[0] if self.settings.thermal else self._at_zero(energies)
+
+    def doubts(self) -> list[str]:
+        """A warning if the conductance changes much over the leeway."""
+        if self.settings.engine == "kwant":  # each further energy would take as long as the first
+            return []
+        return bent_cone.warnings(
+            self.model,
+            self.settings.energies,
+            self.shifts,
+            self.totals[:, counting.CONDUCTANCE],
+            lambda energies: self.totals_at(energies)[:, counting.CONDUCTANCE],
+        )
 
     def _at_zero(self, energies: np.ndarray) -> np.ndarray:
         new = [energy for energy in energies if energy not in self._cold]

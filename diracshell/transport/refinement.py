@@ -36,7 +36,9 @@ class Refined:
 
     def output(self) -> dict[str, Any]:
         output = self.measurement.output()
-        if self.record is not None:
+        if self.record is None:
+            output["warnings"] += self.measurement.doubts()
+        else:
             output[toolkit.RECORD]["refinement"] = self.record
         if self.obstacle:
             output["warnings"].append(self.obstacle)

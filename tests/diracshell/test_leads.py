@@ -1,5 +1,7 @@
 """Leads at any angle, what they hold, and the exact results of wires and junctions."""
 
+import re
+
 import numpy as np
 import pytest
 import trimesh
@@ -135,7 +137,6 @@ def test_disorder_ends_at_the_cut(wire):
     ("scheme", "potential", "energies", "within"),
     [
         (None, pn_junction, [0, 0.04, 0.12], 0.005),
-        (None, gate, [0.1, 0.14, 0.2], 0.02),
         ("high-order", gate, [0.08, 0.12], 0.005),
     ],
 )
@@ -144,6 +145,24 @@ def test_junction_and_gate_match_the_transfer_matrix(scheme, potential, energies
     model = ds.Model(rod(9, 38), 1.0, scheme=scheme, terms=[term])
     exact = [wire_transmission(energy, potential, (-30, 30), 18 * np.pi) for energy in energies]
     np.testing.assert_allclose(passed(model, leads_at(30), energies)[:, 1, 0], exact, rtol=within)
+
+
+@pytest.mark.slow
+@expects("bent cone")
+def test_a_gate_in_the_default_scheme_is_good_to_two_percent_or_flagged():
+    term = ds.term("potential", value=lambda x, y, z: gate(z))
+    model = ds.Model(rod(9, 38), 1.0, terms=[term])
+    for energy in (0.08, 0.1, 0.12, 0.14, 0.2, 0.22):
+        result = model.observe("conductance", terminals=leads_at(30), energies=energy)
+        exact = wire_transmission(energy, gate, (-30, 30), 18 * np.pi)
+        error = abs(result["transmission"][0, 1, 0] / exact - 1)
+        stated = re.search(r"off by (\d+)%", " ".join(result.warnings))
+        assert error < (int(stated[1]) / 100 if stated else 0.02)
+
+
+def test_the_steps_of_a_clean_wire_are_not_taken_for_steep_flanks(wire):
+    energies = np.linspace(0.02, 0.3, 15)
+    assert set(passed(ds.Model(wire), leads_at(3), energies)[:, 1, 0].round(3)) == {0, 2}
 
 
 @pytest.mark.slow

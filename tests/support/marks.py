@@ -5,6 +5,7 @@ import pytest
 # A few words of each message.
 KINDS = {
     "bends": "Tight curvature|the lattice holds",
+    "bent cone": "cone bends",
     "coarse start": "too coarse to hold",
     "cut level": "end inside a degenerate level",
     "inner states": "inner face or the bulk",
