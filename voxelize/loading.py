@@ -10,42 +10,49 @@ from typing import Any
 
 import numpy as np
 
-from .base.arrays import Array, area_vectors, length
-from .base.errors import InputError, printed, unknown
+from .base.arrays import Array
+from .base.errors import InputError, positive, printed, unknown
 from .base.limits import check_faces
 from .base.topology import Edges, bodies_and_genus
-from .distance.field import DistanceFunction, SolidField
-from .distance.implicit import contour, mesh_of
+from .distance.field import DistanceFunction
+from .distance.implicit import mesh_of
 from .periodic import joining
 from .periodic.cell import checked_periods
 from .periodic.implicit import periodic_mesh
 from .readers import read_file
 from .readers.scene import flatten
-from .readers.soup import Soup, check_arrays, triangulate
+from .readers.soup import Soup, check_arrays, regrouped, triangulate
 from .repair.holes import cap, holes
 from .repair.orient import TURNED, flipped, orient
 from .repair.union import unite
 from .repair.weld import Draft, weld
+from .shapes.shape import Shape, soup_of
 from .surface import Surface, images_of, turned_faces, with_origin
 
 _SEALED = "sealed {} holes smaller than the spacing"
 
 
 def load(
-    source: Any, *, open: str | None = None, bounds: Any = None, periods: Any = None
+    source: Any,
+    *,
+    open: str | None = None,
+    bounds: Any = None,
+    periods: Any = None,
+    spacing: float | None = None,
 ) -> Surface:
     """Read and clean a surface.
 
     Args:
-        source: the path of an STL, OBJ, PLY, OFF, 3MF or GLB file; a `trimesh.Trimesh` or
-            `Scene`; a pair (vertices, faces); or a function that maps points (n, 3) to signed
-            distances (n,), negative inside.
+        source: the path of an STL, OBJ, PLY, OFF, 3MF, glTF, STEP, Gmsh or VTK file; a shape; a
+            `trimesh.Trimesh` or `Scene`; a pair (vertices, faces); or a function that maps points
+            (n, 3) to signed distances (n,), negative inside.
         open: what an open mesh means. "edge" is the sheet itself, with a wall at its rim.
             "fill" closes its holes.
         bounds: for a function, the two corners of a box that holds the surface. A true distance
             function needs none.
         periods: one, two or three vectors, if the source is one cell of an endless surface, or a
             periodic function. The cell's cut edges are no rim.
+        spacing: that of the lattice to come, for which a STEP file is then meshed finely enough.
 
     Returns:
         The surface, in the coordinates of its source, with a list of its `repairs`.
@@ -58,11 +65,14 @@ def load(
     if open not in (None, "edge", "fill"):
         raise unknown("choice for an open mesh", open, ("edge", "fill"))
     periods = None if periods is None else checked_periods(periods)
+    spacing = None if spacing is None else positive("spacing", spacing)
     if isinstance(source, Surface):
         surface = source
+    elif isinstance(source, Shape):
+        surface = _of_shape(source)
     elif isinstance(source, str | os.PathLike):
         try:
-            surface = _clean(read_file(Path(source)), Path(source).name)
+            surface = _clean(read_file(Path(source), spacing), Path(source).name)
         except InputError as error:
             raise InputError(f"Cannot use {os.fspath(source)}. {error}") from error.__cause__
     elif callable(source):
@@ -126,19 +136,29 @@ def _repeated(surface: Surface, periods: Array) -> Surface:
         return surface
 
     # An open piece was turned to bulge outward, which says nothing of a cell that was cut out.
-    draft = _draft_of(surface)
-    if (turned := turned_faces(surface)) is not None:
-        kept = [repair for repair in draft.repairs if not re.match(TURNED.format(r"\d+"), repair)]
-        draft = replace(flipped(draft, turned), repairs=tuple(kept))
     try:
-        draft, seams = joining.joined(draft, periods, solid=surface.closed)
+        draft, seams = joining.joined(_as_it_was_wound(surface), periods, solid=surface.closed)
     except InputError as error:
         raise InputError(f"Cannot repeat {surface.name}. {error}") from None
-    return Surface(
-        *(draft.vertices, draft.faces, not len(seams.rims), *seams.bodies_and_genus()),
-        *(draft.repairs, _regrouped(surface.groups, draft), surface.name, surface.is_sheet),
-        periods=periods,
-    )
+    cell = _remade(surface, draft, not len(seams.rims), *seams.bodies_and_genus())
+    return replace(cell, periods=periods)
+
+
+def _as_it_was_wound(surface: Surface) -> Draft:
+    draft = _draft_of(surface)
+    if (turned := turned_faces(surface)) is None:
+        return draft
+    kept = [repair for repair in draft.repairs if not re.match(TURNED.format(r"\d+"), repair)]
+    return replace(flipped(draft, turned), repairs=tuple(kept))
+
+
+def _of_shape(shape: Shape) -> Surface:
+    """An open shape is a sheet, and knows which of its sides is the outer one."""
+    surface = _clean(soup_of(shape), shape.name)
+    if surface.closed:
+        return surface
+    sheet = _remade(surface, _as_it_was_wound(surface), False, surface.bodies, surface.genus)
+    return replace(sheet, is_sheet=True)
 
 
 def _soup_of(source: Any) -> Soup:
@@ -178,7 +198,9 @@ def _clean(soup: Soup, name: str) -> Surface:
     check_arrays(soup.vertices, soup.faces)
     check_faces(len(soup.faces))
     draft = weld(Draft(soup.vertices, soup.faces, np.arange(len(soup.faces)), soup.notes))
-    surface = _finish(draft, soup.groups, name)
+    stated = Surface(soup.vertices, soup.faces, False, 0, 0, groups=soup.groups, name=name)
+    stated = replace(stated, unit=soup.unit, up=soup.up, deflection=soup.deflection)
+    surface = _finish(stated, draft)
     if soup.doubt and not surface.closed:
         raise InputError(f"{soup.doubt} Copy or export it again.")
     return surface
@@ -188,31 +210,29 @@ def _draft_of(surface: Surface) -> Draft:
     return Draft(surface.vertices, surface.faces, np.arange(len(surface.faces)), surface.repairs)
 
 
-def _regrouped(groups: dict[str, Array], draft: Draft) -> dict[str, Array]:
-    return {key: np.flatnonzero(np.isin(draft.source, held)) for key, held in groups.items()}
+def _remade(old: Surface, draft: Draft, closed: bool, bodies: int, genus: int) -> Surface:
+    """The surface of a draft that was made of `old`, with its names and what its file states."""
+    groups = regrouped(old.groups, draft.source)
+    return Surface(
+        *(draft.vertices, draft.faces, closed, bodies, genus),
+        *(draft.repairs, groups, old.name, old.is_sheet),
+        unit=old.unit,
+        up=old.up,
+        deflection=old.deflection,
+    )
 
 
 def _capped(surface: Surface, rings: list[Array], repair: str) -> Surface:
     draft = cap(_draft_of(surface), rings).noting(len(rings), repair)
-    capped = replace(_finish(draft, surface.groups, surface.name), is_sheet=surface.is_sheet)
+    capped = _finish(surface, draft)
     return capped if surface.periods is None else _repeated(capped, surface.periods)
 
 
-def _finish(draft: Draft, groups: dict[str, Array], name: str) -> Surface:
+def _finish(old: Surface, draft: Draft) -> Surface:
     draft, body, turned = orient(draft)
     draft = draft.compacted()
     closed = not len(Edges.of(draft.faces).unmatched(body))
-    united = unite(draft, body) if closed else None
-    if united is None:
-        bodies, genus = bodies_and_genus(draft.faces)
-    else:  # the pieces of its skin share no edges, so a field must tell the genus
-        draft, bodies = united
-        area = float(length(area_vectors(draft.triangles)).sum())
-        genus = bodies_and_genus(
-            contour(SolidField(draft.vertices, draft.faces), draft.vertices, area)[1]
-        )[1]
-    groups = _regrouped(groups, draft)
-    surface = Surface(
-        draft.vertices, draft.faces, closed, bodies, genus, draft.repairs, groups, name
-    )
+    if closed and (united := unite(draft, body)):
+        return _remade(old, united.draft, closed, united.bodies, united.genus)
+    surface = _remade(old, draft, closed, *bodies_and_genus(draft.faces))
     return with_origin(surface, turned=turned) if turned.any() and not closed else surface

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .base.arrays import Array, area_vectors, dot, length
+from .base.arrays import Array, area_of, area_vectors, dot
+from .base.atomic import check_writable
+from .base.vtk import write_vtk
+from .base.writers import write_obj, write_ply, write_stl
 from .distance.field import DistanceFunction, Field, FunctionField, SheetField, SolidField
 from .distance.queries import Nearest
 from .periodic import joining
 from .periodic.field import PeriodicField
+
+MESH_SUFFIXES = (".obj", ".stl", ".ply", ".vtk")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +38,9 @@ class Surface:
         name: the file's name, if there was a file.
         is_sheet: whether an open surface stands for the sheet itself, as `open="edge"` says.
         periods: (d, 3) if the mesh is one cell of an endless surface. All else is of that cell.
+        unit: the one that its file states, if any. The coordinates are never converted.
+        up: "y" if its format calls that axis up. The coordinates are never turned.
+        deflection: how far it may lie from the CAD faces of which it was made.
     """
 
     vertices: Array
@@ -46,11 +55,14 @@ class Surface:
     _function: DistanceFunction | None = None
     periods: Array | None = None
     _turned: Array | None = None
+    unit: str = ""
+    up: str = ""
+    deflection: float = 0.0
 
     @cached_property
     def area(self) -> float:
         """In the mesh's unit, squared."""
-        return float(length(area_vectors(self.vertices[self.faces])).sum())
+        return area_of(self.vertices, self.faces)
 
     @cached_property
     def volume(self) -> float | None:
@@ -80,6 +92,22 @@ class Surface:
             (n,) in the same unit, negative inside.
         """
         return field_of(self).sample(np.asarray(points, float).reshape(-1, 3)).distance
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the mesh.
+
+        Args:
+            path: ends in .obj, which alone keeps the groups, or in .stl, .ply or .vtk.
+        """
+        match check_writable(path, MESH_SUFFIXES).suffix.lower():
+            case ".obj":
+                write_obj(path, self.vertices, self.faces, self.groups)
+            case ".stl":
+                write_stl(path, self.vertices, self.faces)
+            case ".ply":
+                write_ply(path, self.vertices, self.faces, {})
+            case ".vtk":
+                write_vtk(path, self.vertices, self.faces, {})
 
     def __getstate__(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in dataclasses.fields(self)}

@@ -31,6 +31,11 @@ def area_vectors(triangles: Array) -> Array:
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
 
+def area_of(vertices: Array, faces: Array) -> float:
+    """That of a mesh."""
+    return float(length(area_vectors(vertices[faces])).sum())
+
+
 def barycentric(triangles: Array, points: Array) -> Array:
     """Weights (n, 3) of each point in its own triangle."""
     normal = area_vectors(triangles)

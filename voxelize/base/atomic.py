@@ -1,14 +1,39 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Writing a file so that it is either whole or untouched, and never over an input."""
 
 from __future__ import annotations
 
 import os
+import shutil
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
+
+_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+
+Identity = tuple[int, int, int]  # a file's device, number and time of change, whatever its name
+_inputs: set[Identity] = set()
+_outputs: set[Identity] = set()
+
+
+def _identity(path: str | os.PathLike[str]) -> Identity:
+    status = os.stat(path)
+    return status.st_dev, status.st_ino, status.st_mtime_ns
+
+
+def protect(path: str | os.PathLike[str]) -> None:
+    """Keep all outputs off a file that has been read, unless it is one of them itself."""
+    with suppress(OSError):
+        _inputs.add(_identity(path))
+
+
+def start_afresh() -> None:
+    """Forget what was read and written, as a new command does."""
+    _inputs.clear()
+    _outputs.clear()
 
 
 def check_writable(path: str | os.PathLike[str], suffixes: tuple[str, ...] = ()) -> Path:
@@ -22,6 +47,12 @@ def check_writable(path: str | os.PathLike[str], suffixes: tuple[str, ...] = ())
         raise InputError(f"Cannot write {target}: there is no folder {target.parent}. Create it.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"Cannot write {target}: its folder is read-only. Choose another.")
+    if target.exists():
+        if _identity(target) in _inputs - _outputs:
+            raise InputError(f"Cannot write {target}: it is an input. Choose another name.")
+        # Renaming asks no leave of the file, and the superuser needs none.
+        if not target.stat().st_mode & _WRITABLE or not os.access(target, os.W_OK):
+            raise InputError(f"Cannot write {target}: it is read-only. Choose another name.")
     return target
 
 
@@ -34,7 +65,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
         scratch.replace(target)
+        _outputs.add(_identity(target))
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Free some space or choose another "

@@ -6,8 +6,12 @@ import contextlib
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+DECIMAL_POINT = "Write a decimal point in place of any decimal comma, as in 0.05."
 
 
 class InputError(ValueError):
@@ -19,8 +23,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     names = sorted(known)
     near = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    choices = f"Choose from: {', '.join(names)}." if names else "There are none."
+    choices = f"Choose from: {', '.join(map(harmless, names))}." if names else "There are none."
     return InputError(f"Unknown {kind} {name!r}.{hint} {choices}")
+
+
+def harmless(text: object) -> str:
+    """Text that a terminal only shows: control characters, line breaks too, are spelled out."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def finite(name: str, value: object) -> float:
@@ -37,7 +46,17 @@ def finite(name: str, value: object) -> float:
         with contextlib.suppress(OverflowError):  # from a whole number of over 300 digits
             if math.isfinite(value):
                 return float(value)
-    raise InputError(f"The {name} must be a finite number, not {value!r}.")
+    raise InputError(f"The {name} must be a finite number, not {value!r}.{_mistyped(value)}")
+
+
+def _mistyped(value: object) -> str:
+    """A mend for a number that came in quotes, or with a comma that parted it in two."""
+    is_pair = isinstance(value, list | tuple) and len(value) == 2
+    if is_pair or (isinstance(value, str) and re.fullmatch(r"\s*-?\d+,\d+\s*", value)):
+        return f" {DECIMAL_POINT}"
+    if isinstance(value, str) and re.fullmatch(r"[-+.\de ]*\d[-+.\de ]*", value):
+        return " Leave out the quotes."
+    return ""
 
 
 def positive(name: str, value: object) -> float:
@@ -56,19 +75,39 @@ def positive(name: str, value: object) -> float:
     return number
 
 
-def whole(name: str, value: object, least: int = 1) -> int:
+def not_negative(name: str, value: object) -> float:
+    """Check a number that may be zero.
+
+    Args:
+        name: of the quantity, for the message.
+        value: must be finite, and zero or more.
+
+    Returns:
+        The value as a float.
+    """
+    number = finite(name, value)
+    if number < 0:
+        raise InputError(f"The {name} must be zero or more, not {number:g}.")
+    return number
+
+
+def whole(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """Check a whole number.
 
     Args:
         name: of the quantity, for the message.
         value: must be of an integer type.
         least: the lowest value that is allowed.
+        most: the highest, if there is one.
 
     Returns:
         The value as an int.
     """
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"The {name} must be a whole number of {least} or more, not {value!r}.")
+        wanted = f"a whole number of {least} or more"
+        raise InputError(f"The {name} must be {wanted}, not {value!r}.{_mistyped(value)}")
+    if most is not None and int(value) > most:
+        raise InputError(f"The {name} is {int(value):,}, and the limit is {most:,}. Give fewer.")
     return int(value)
 
 

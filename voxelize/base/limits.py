@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
-from pathlib import Path
 
+from .cgroups import memory_left
 from .errors import InputError, positive, rounded
 
 FILE_BYTES = 2 * 2**30
 UNPACKED_BYTES = 2 * 2**30
 FACES = 20_000_000
+PIXELS = 1_000_000_000
 SITES = 200_000_000
 SHELL_BYTES_PER_SITE = 450
 
@@ -21,7 +21,7 @@ class TooLarge(InputError):
 
 
 def free_memory() -> float:
-    """Bytes that a job may take: the least of free RAM, the container's and the process's limit."""
+    """Bytes that a job may take: the least that RAM, its cgroups and its own limit have left."""
     import psutil
 
     if stated := os.environ.get("DIRACSHELL_MEMORY_GB"):
@@ -29,10 +29,7 @@ def free_memory() -> float:
             return positive("memory", float(stated)) * 1e9
         except ValueError:
             raise InputError(f"Set DIRACSHELL_MEMORY_GB to a number, not {stated!r}.") from None
-    bounds = [float(psutil.virtual_memory().available)]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            bounds.append(float(Path("/sys/fs/cgroup", name).read_text()))
+    bounds = [float(psutil.virtual_memory().available), memory_left()]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         ceiling = process.rlimit(psutil.RLIMIT_AS)[0]

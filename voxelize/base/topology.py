@@ -82,6 +82,12 @@ def rims(faces: Array, part: Array) -> list[Array]:
     return loops
 
 
+def strip_between(tails: Array, heads: Array, offset: int) -> Array:
+    """Two faces for each half-edge of a rim, which join it to its copy `offset` vertices on."""
+    corners = [heads, tails, tails + offset, heads, tails + offset, heads + offset]
+    return np.column_stack(corners).reshape(-1, 3)
+
+
 def bodies_and_genus(faces: Array) -> tuple[int, int]:
     """The number of connected surfaces and their total genus, from Euler's formula.
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping
+from urllib.parse import quote
 
 import numpy as np
 
@@ -29,5 +29,5 @@ def write_vtk(
         if data:
             file.write(f"POINT_DATA {len(points)}\nFIELD data {len(data)}\n".encode())
         for name, values in data.items():
-            label = re.sub(r"[^A-Za-z0-9_.-]", "_", name)
+            label = quote(name, safe="")  # which VTK decodes
             section(f"{label} {values.size // len(points)} {len(points)} double", values, ">f8")

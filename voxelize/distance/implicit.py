@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..base.arrays import Array, area_vectors, dot, length
+from ..base.arrays import Array, area_of, dot, length
 from ..base.errors import InputError
 from .field import DistanceFunction, Field, FunctionField
 from .grid import CORNERS, Grid, narrow_band
@@ -64,7 +64,7 @@ def mesh_of(function: DistanceFunction, bounds: object) -> tuple[Array, Array, b
     vertices = box[0] + step * (cells.astype(float) - 1.4142)
     exact = bool(np.quantile(np.abs(length(field.gradient(vertices)) - 1), 0.9) < 0.01)
     if exact:
-        vertices, faces = contour(field, box, float(length(area_vectors(vertices[faces])).sum()))
+        vertices, faces = contour(field, box, area_of(vertices, faces))
     for _ in range(2):  # Newton steps onto the zero set
         gradient = field.gradient(vertices)
         move = gradient * (field.values(vertices) / (dot(gradient, gradient) + 1e-300))[:, None]

@@ -2,44 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from ..base import limits
 from ..base.errors import InputError
-from . import obj, off, ply, scene, stl
+from . import cad, cells, gltf, obj, off, pixels, ply, stl, threemf
+from .files import check_exists, contents
 from .soup import Soup
 
-READERS = {
-    ".stl": stl.read,
-    ".obj": obj.read,
-    ".ply": ply.read,
-    ".off": off.read,
-    ".3mf": scene.read_3mf,
-    ".glb": scene.read_glb,
+# A reader takes the file's bytes, its path, and the spacing if that is known.
+READERS: dict[str, Callable[[bytes, Path, float | None], Soup]] = {
+    ".stl": lambda data, *_: stl.read(data),
+    ".obj": lambda data, *_: obj.read(data),
+    ".ply": lambda data, *_: ply.read(data),
+    ".off": lambda data, *_: off.read(data),
+    ".3mf": lambda data, *_: threemf.read(data),
+    **dict.fromkeys((".glb", ".gltf"), lambda data, path, _: gltf.read(data, path.parent)),
+    **dict.fromkeys((".step", ".stp"), lambda data, _, spacing: cad.read(data, spacing)),
+    ".msh": lambda data, *_: cells.read_gmsh(data),
+    **dict.fromkeys((".vtk", ".vtu", ".vtp"), lambda data, *_: cells.read_vtk(data)),
 }
 
 
-def read_file(path: Path) -> Soup:
+def read_file(path: Path, spacing: float | None = None) -> Soup:
     """Read a mesh file by its suffix."""
-    try:
-        if not path.exists():
-            raise InputError("There is no such file. Check the path.")
-        if not path.is_file():
-            raise InputError("It is not a file. Give the path of one mesh file.")
-        if path.suffix.lower() not in READERS:
-            raise InputError(f"Its suffix names no known format. Export as {', '.join(READERS)}.")
-        if (size := path.stat().st_size) > limits.FILE_BYTES:
-            raise InputError(
-                f"It has {size:,} bytes, and the limit is {limits.FILE_BYTES:,}. Decimate the mesh."
-            )
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"It cannot be read ({error.strerror}). Check its permissions.") from error
-    if not data.strip():
+    check_exists(path)
+    suffix = path.suffix.lower()
+    if suffix in pixels.SUFFIXES:
+        raise InputError(
+            "A file of pixels does not say how large they are. Use the shape "
+            f"height_map({path.name!r}, pixel=...) or image_stack({path.name!r}, threshold=...)."
+        )
+    if suffix not in READERS:
+        raise InputError(f"Its suffix names no known format. Export as {', '.join(READERS)}.")
+    data = contents(path)
+    if data.isspace():
         raise InputError("The file is empty. Copy or export it again.")
-    if data.startswith(b"version https://git-lfs"):
-        raise InputError("It is a Git LFS pointer, not the mesh. Run 'git lfs pull'.")
-    with np.errstate(invalid="ignore", over="ignore"):  # damaged numbers are refused by value
-        return READERS[path.suffix.lower()](data)
+    with np.errstate(all="ignore"):  # damaged numbers are refused by value
+        return READERS[suffix](data, path, spacing)

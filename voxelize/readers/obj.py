@@ -10,10 +10,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..base.errors import InputError
-from .soup import Soup, triangulate
-from .text import at_line, decode, numbers
+from .soup import Soup, of_polygons
+from .text import at_line, check_finite, decode, numbers
 
 _SEPARATED = re.compile(r"^(\w+)[,;]")
+_NAMING = ("g", "o", "usemtl")
+# In a name, # belongs to it if it touches a word or leads a number, as in "Material #25".
+_COMMENT_AFTER_NAME = re.compile(r"(?<=\s)#(?!\d).*")
+
+
+def _without_comment(line: str) -> str:
+    bare, mark, _ = line.partition("#")
+    if mark and bare.strip() and bare.split()[0].lower() in _NAMING:
+        bare = _COMMENT_AFTER_NAME.sub("", line)
+    return bare.strip()
 
 
 def _statements(text: str) -> Iterator[tuple[int, str, str]]:
@@ -21,7 +31,7 @@ def _statements(text: str) -> Iterator[tuple[int, str, str]]:
     first = 0
     pending = ""
     for number, raw in enumerate(text.split("\n"), 1):
-        line = raw.partition("#")[0].strip()
+        line = _without_comment(raw)
         if not line:
             continue
         wraps = pending.endswith("\\") or (line[0] in "-0123456789" and pending[:1] in "fF")
@@ -63,6 +73,7 @@ def read(data: bytes) -> Soup:
     corners = array("q")
     sizes = array("q")
     lines = array("q")
+    vertex_lines = array("q")
     current: dict[str, set[str]] = {}
     names: set[str] = set()
     members: dict[str, array[int]] = defaultdict(lambda: array("q"))
@@ -70,6 +81,7 @@ def read(data: bytes) -> Soup:
         try:
             if keyword == "v":
                 coordinates.extend(numbers(rest, 3)[:3])
+                vertex_lines.append(line)
             elif keyword in ("f", "fo"):
                 ring = _corners(rest, len(coordinates) // 3)
                 for name in names:
@@ -77,7 +89,7 @@ def read(data: bytes) -> Soup:
                 corners.extend(ring)
                 sizes.append(len(ring))
                 lines.append(line)
-            elif keyword in ("g", "o", "usemtl"):
+            elif keyword in _NAMING:
                 current[keyword] = {rest, *(rest.split() if keyword == "g" else ())} - {""}
                 names = set().union(*current.values())
             elif keyword == "surf":
@@ -94,6 +106,5 @@ def read(data: bytes) -> Soup:
             lines[int(np.searchsorted(np.cumsum(sizes), place, side="right"))],
             f"the vertex index {indices[place] + 1} is out of range for {len(vertices)} vertices",
         )
-    faces, parent = triangulate(vertices, indices, np.array(sizes))
-    groups = {name: np.flatnonzero(np.isin(parent, held)) for name, held in members.items()}
-    return Soup(vertices, faces, groups)
+    check_finite(vertices, indices, vertex_lines)
+    return of_polygons(vertices, indices, np.array(sizes), members)

@@ -1,84 +1,101 @@
-"""The Object File Format, and the rows of vertices and polygons that text PLY shares with it."""
+"""The Object File Format, text and binary, with all the prefixes of its keyword."""
 
 from __future__ import annotations
 
 import re
-from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from .soup import Soup, triangulate
-from .text import at_line, decode, numbers, records
+from .rows import count_doubts, next_row, polygon_rows, row_numbers, vertex_rows
+from .soup import Soup, of_polygons, refusing_damage
+from .text import check_finite, decode, records
 
-Rows = Iterator[tuple[int, str]]
-
-
-def next_row(rows: Rows, what: str) -> tuple[int, str]:
-    """The next line, which the header has promised."""
-    row = next(rows, None)
-    if row is None:
-        raise InputError(f"It is cut short among its {what}. Copy or export it again.")
-    return row
-
-
-def _numbers(row: tuple[int, str], least: int) -> list[float]:
-    try:
-        return numbers(row[1], least)
-    except InputError as error:
-        raise at_line(row[0], error) from None
-
-
-def vertex_rows(rows: Rows, count: int, columns: Sequence[int]) -> Array:
-    """Read `count` vertices, whose coordinates stand in `columns`."""
-    coordinates = array("d")
-    for _ in range(count):
-        values = _numbers(next_row(rows, "vertices"), max(columns) + 1)
-        coordinates.extend(values[column] for column in columns)
-    return np.array(coordinates).reshape(-1, 3)
-
-
-def polygon_rows(
-    rows: Rows, count: int | None, vertices: int, skip: int = 0
-) -> tuple[Array, Array]:
-    """Read `count` polygons, or all that are left: corners and sizes, as `triangulate` takes."""
-    corners = array("q")
-    sizes = array("q")
-    while count is None or len(sizes) < count:
-        row = next(rows, None) if count is None else next_row(rows, "faces")
-        if row is None:
-            break
-        line = row[0]
-        size, *ring = _numbers((line, row[1].replace(",", " ")), skip + 1)[skip:]
-        while len(ring) < size:
-            ring += _numbers(next_row(rows, "faces"), 1)
-        ring = ring[: max(int(size), 0)]
-        if size < 3 or not all(index.is_integer() for index in (size, *ring)):
-            raise at_line(line, "this is not a face of three or more vertex indices")
-        if min(ring) < 0 or max(ring) >= vertices:
-            raise at_line(line, f"a vertex index is out of range for {vertices} vertices")
-        corners.extend(map(int, ring))
-        sizes.append(len(ring))
-    return np.array(corners), np.array(sizes)
-
-
-def count_doubts(stated: int, held: int) -> tuple[tuple[str, ...], str]:
-    """The note and the doubt of a `Soup` whose header counts its faces wrongly."""
-    notes = (f"read {held} faces where the header counts {stated}",) if held != stated else ()
-    short = f"It is cut short: the header counts {stated:,} faces, but it holds {held:,}."
-    return notes, short if held < stated else ""
+# Before the keyword: texture coordinates, colours, normals, a homogeneous weight, and a dimension.
+_KEYWORD = re.compile(
+    r"(?i)(?P<st>st)?(?P<c>c)?(?P<normals>(?-i:N)|n(?=[4n]))?(?P<w>4)?(?P<n>n)?off"
+)
+_BINARY = re.compile(rb"(?i)\s*(\w*off)[ \t]+binary[^\n]*\n")
 
 
 def read(data: bytes) -> Soup:
     """The triangles of an OFF file."""
+    if found := _BINARY.match(data):
+        with refusing_damage("binary OFF"):
+            return _binary(data, found.end(), _KEYWORD.fullmatch(found[1].decode()))
     rows = iter(records(decode(data)))
     line, header = next_row(rows, "header lines")
-    counts = re.sub(r"(?i)^(?:st)?c?n?off", "", header).strip()
-    row = (line, counts) if counts else next_row(rows, "header lines")
-    vertex_count, stated = map(int, _numbers((row[0], row[1].replace(",", " ")), 2)[:2])
-    vertices = vertex_rows(rows, vertex_count, (0, 1, 2))
+    keyword = _KEYWORD.match(header)
+    counts = row_numbers((line, header[keyword.end() if keyword else 0 :].replace(",", " ")), 0)
+    if not counts:
+        line, header = next_row(rows, "header lines")
+        counts = row_numbers((line, header.replace(",", " ")), 1)
+
+    # Letter case does not reliably tell NOFF from nOFF. A dimension is alone, or first of four.
+    dimension = 3.0
+    if keyword and (keyword["n"] or keyword["normals"]) and len(counts) in (1, 4):
+        dimension = counts.pop(0)
+    while len(counts) < 2:
+        line, header = next_row(rows, "header lines")
+        counts += row_numbers((line, header.replace(",", " ")), 1)
+    if not all(count.is_integer() for count in counts[:2]):
+        raise InputError(f"Line {line} does not count the vertices and faces. Export it again.")
+
+    is_weighted = bool(keyword and keyword["w"])
+    columns = range(_checked(dimension) + is_weighted)
+    coordinates, lines = vertex_rows(rows, int(counts[0]), columns)
+    vertices = _in_space(coordinates, is_weighted)
     corners, sizes = polygon_rows(rows, None, len(vertices))
-    faces, _ = triangulate(vertices, corners, sizes)
-    return Soup(vertices, faces, {}, *count_doubts(stated, len(sizes)))
+    check_finite(vertices, corners, lines)
+    return of_polygons(vertices, corners, sizes, {}, **count_doubts(int(counts[1]), len(sizes)))
+
+
+def _checked(dimension: float) -> int:
+    if dimension not in (2, 3):
+        raise InputError(f"Its points have {dimension:g} dimensions. Export them in three.")
+    return int(dimension)
+
+
+def _in_space(coordinates: Array, is_weighted: bool) -> Array:
+    """(v, 3) from two or three coordinates, and after them any homogeneous weight."""
+    if is_weighted:
+        coordinates = coordinates[:, :-1] / coordinates[:, -1:]
+    return np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])])
+
+
+def _binary(data: bytes, offset: int, keyword: re.Match[str] | None) -> Soup:
+    """Every number is a big-endian word. A face ends with a count of colours, and those."""
+    if keyword is None:
+        raise ValueError("its keyword is unknown")
+    words = np.frombuffer(data, ">i4", (len(data) - offset) // 4, offset)
+    dimension = 3
+    if keyword["n"]:
+        dimension = _checked(words[0])
+        words = words[1:]
+    vertex_count, face_count = words[:2].tolist()
+    is_weighted = bool(keyword["w"])
+    extras = {"normals": dimension, "c": 4, "st": 2}
+    width = dimension + is_weighted + sum(extras[name] for name in extras if keyword[name])
+    start = 3 + vertex_count * width
+    table = words[3:start].view(">f4").reshape(vertex_count, width).astype(float)
+
+    rest = iter(words[start:].tolist())
+    rings = []
+    for _ in range(face_count):
+        rings.append(_counted(rest))
+        _counted(rest)
+    vertices = _in_space(table[:, : dimension + is_weighted], is_weighted)
+    corners = np.array([corner for ring in rings for corner in ring], np.int64)
+    return of_polygons(vertices, corners, np.array(list(map(len, rings))), {})
+
+
+def _counted(words: Iterator[int]) -> list[int]:
+    """A count, and so many words."""
+    count = next(words, -1)
+    found = list(islice(words, max(count, 0)))
+    if len(found) != count:
+        raise InputError("It is cut short among its faces. Copy or export it again.")
+    return found

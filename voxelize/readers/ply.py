@@ -1,8 +1,9 @@
-"""PLY, text and binary, with polygons of any size."""
+"""PLY, text and binary, with polygons of any size and triangle strips."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,14 +11,20 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from .off import count_doubts, next_row, polygon_rows, vertex_rows
-from .soup import Soup, triangulate
-from .text import at_line, decode, records
+from .rows import Rows, count_doubts, list_in_row, next_row, polygon_rows, vertex_rows
+from .soup import Soup, of_polygons, strip_triangles
+from .text import at_line, check_finite, decode, records
 
 _C_NAMES = ("char", "uchar", "short", "ushort", "int", "uint", "float", "double")
 _SIZED_NAMES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
 _TYPES = dict(zip(_C_NAMES + _SIZED_NAMES, _SIZED_NAMES * 2, strict=True))
+_TYPES |= {name: name for name in ("int64", "uint64", "float16")}
 _CORNERS = ("vertex_indices", "vertex_index")
+_STRIPS = "tristrips"
+
+# Both are keywords only at the start of a line: a comment may hold any words.
+_END = r"(?i)(?:^|[\r\n])[ \t]*end_header[ \t]*(?:\r\n|\n|\r|$)"
+_BINARY = r"(?i)(?:^|[\r\n])[ \t]*format\s+binary"
 
 
 @dataclass
@@ -33,9 +40,14 @@ class _Element:
                 return place
         raise InputError(f"Its {self.name} element has no {names[0]!r}. Export it again.")
 
+    def lists_before(self, *names: str) -> list[bool]:
+        """Whether each property before that one is a list."""
+        is_list = [counter is not None for _, counter in self.properties.values()]
+        return is_list[: self.column(*names)]
+
 
 def _header(text: str) -> list[_Element]:
-    order = ">" if "binary_big_endian" in text else "<"
+    order = ">" if re.search(_BINARY + "_big", text) else "<"
 
     def kind(name: str) -> np.dtype[Any]:
         return np.dtype(order + np.dtype(_TYPES[name]).str[1:])
@@ -51,38 +63,57 @@ def _header(text: str) -> list[_Element]:
                 elements[-1].properties[words[-1]] = (kind(words[-2]), counter)
         except (IndexError, KeyError, ValueError):
             raise at_line(line, f"{record[:60]!r} is not a PLY header line") from None
-    if not {"vertex", "face"} <= {element.name for element in elements}:
+    names = {element.name for element in elements}
+    if "vertex" not in names or not names & {"face", _STRIPS}:
         raise InputError("It holds no faces. Export a surface mesh, not a point cloud.")
     return elements
 
 
 def read(data: bytes) -> Soup:
     """The triangles of a PLY file."""
-    end = re.search(rb"(?i)end_header[ \t]*(?:\r\n|\n|\r)", data)
-    if end and re.search(rb"(?i)format\s+binary", data[: end.start()]):
+    end = re.search(_END.encode(), data)
+    if end and re.search(_BINARY.encode(), data[: end.start()]):
         return _binary(data, end.end(), _header(decode(data[: end.end()]).lower()))
-    head, found, body = decode(data).lower().partition("end_header")
-    if not found:
+    head, *body = re.split(_END, decode(data).lower(), maxsplit=1)
+    if not body:
         raise InputError("Its PLY header has no end, so it is cut short. Export it again.")
-    elements = _header(head)
-    rows = iter(records("\n" * head.count("\n") + body))
+    return _text(iter(records("\n" * (head.count("\n") + 2) + body[0])), _header(head))
+
+
+def _text(rows: Rows, elements: list[_Element]) -> Soup:
+    vertex_count = next(element.count for element in elements if element.name == "vertex")
     vertices = np.empty((0, 3))
+    lines: Sequence[int] = ()
     corners = np.empty(0, int)
     sizes = np.empty(0, int)
     stated = 0
-    for element in elements:
+    strips = []
+    for place, element in enumerate(elements):
         if element.name == "vertex":
-            vertices = vertex_rows(rows, element.count, [element.column(axis) for axis in "xyz"])
+            if any(any(element.lists_before(axis)) for axis in "xyz"):
+                raise InputError("Its vertices hold a list before x, y or z. Export it as binary.")
+            columns = [element.column(axis) for axis in "xyz"]
+            vertices, lines = vertex_rows(rows, element.count, columns)
         elif element.name == "face":
             stated = element.count
-            last = element is elements[-1]
-            skip = element.column(*_CORNERS)
-            corners, sizes = polygon_rows(rows, None if last else stated, len(vertices), skip)
+            count = stated if any(later.count for later in elements[place + 1 :]) else None
+            before = element.lists_before(*_CORNERS)
+            corners, sizes = polygon_rows(rows, count, vertex_count, before)
+        elif element.name == _STRIPS:
+            before = element.lists_before(*_CORNERS)
+            for _ in range(element.count):
+                strips.append(np.array(list_in_row(rows, next_row(rows, "strips"), before), int))
         else:
             for _ in range(element.count):
                 next_row(rows, f"{element.name} rows")
-    faces, _ = triangulate(vertices, corners, sizes)
-    return Soup(vertices, faces, {}, *count_doubts(stated, len(sizes)))
+    check_finite(vertices, corners, lines)
+    doubts = count_doubts(stated, len(sizes))
+    return of_polygons(vertices, *_with_strips(corners, sizes, strips), {}, **doubts)
+
+
+def _with_strips(corners: Array, sizes: Array, strips: list[Array]) -> tuple[Array, Array]:
+    more = np.concatenate([np.empty((0, 3), int), *map(strip_triangles, strips)])
+    return np.r_[corners, more.ravel()], np.r_[sizes, np.full(len(more), 3)]
 
 
 def _runs(data: bytes, offset: int, element: _Element) -> tuple[list[Array], int]:
@@ -114,6 +145,7 @@ def _runs(data: bytes, offset: int, element: _Element) -> tuple[list[Array], int
 def _binary(data: bytes, offset: int, elements: list[_Element]) -> Soup:
     points = [np.empty((0, 3))]
     rings = [np.empty((0, 3), int)]
+    strips = []
     for element in elements:
         try:
             runs, offset = _runs(data, offset, element)
@@ -128,8 +160,12 @@ def _binary(data: bytes, offset: int, elements: list[_Element]) -> Soup:
         elif element.name == "face":
             name = names[element.column(*_CORNERS)]
             rings += [run[name].reshape(len(run), -1).astype(np.int64) for run in runs]
-    vertices = np.concatenate(points)
+        elif element.name == _STRIPS:
+            name = names[element.column(*_CORNERS)]
+            strips += [strip.astype(np.int64).ravel() for run in runs for strip in run[name]]
+    corners = np.concatenate([ring.ravel() for ring in rings])
     sizes = np.concatenate([np.full(len(ring), ring.shape[1]) for ring in rings])
-    faces, _ = triangulate(vertices, np.concatenate([ring.ravel() for ring in rings]), sizes)
     trailing = len(data) - offset
-    return Soup(vertices, faces, notes=(f"ignored {trailing} trailing bytes",) if trailing else ())
+    notes = (f"ignored {trailing} trailing bytes",) if trailing else ()
+    polygons = _with_strips(corners, sizes, strips)
+    return of_polygons(np.concatenate(points), *polygons, {}, notes=notes)

@@ -1,78 +1,99 @@
-"""3MF and GLB through trimesh, from memory, so that no file beside them is ever opened."""
+"""Scenes: a tree of named and placed meshes, laid out as one soup."""
 
 from __future__ import annotations
 
-import io
-import zipfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..base import limits
+from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.solids import stacked
 from .soup import Soup, check_arrays
 
 
-def read_3mf(data: bytes) -> Soup:
-    """The build items of a 3MF archive, each in its place."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        raise InputError("It is cut short, or is no 3MF archive. Export it again.") from None
-    if unpacked > limits.UNPACKED_BYTES:
-        raise InputError(
-            f"It unpacks to {unpacked:,} bytes, and the limit is {limits.UNPACKED_BYTES:,}. "
-            "Decimate the mesh."
-        )
-    return _read(data, "3mf")
+@dataclass(frozen=True, eq=False)
+class Node:
+    """Some meshes and other nodes, once for each of its `places` (n, 4, 4), under some names."""
+
+    meshes: list[Soup] = field(default_factory=list)
+    children: list[Node] = field(default_factory=list)
+    places: Array = field(default_factory=lambda: np.eye(4)[None])
+    names: Iterable[str | None] = ()
+
+    @cached_property
+    def face_count(self) -> int:
+        """Known before anything is copied: a small file can nest its copies without end."""
+        own = sum(len(mesh.faces) for mesh in self.meshes)
+        return len(self.places) * (own + sum(child.face_count for child in self.children))
+
+    def laid_out(self) -> Soup:
+        """All its faces in their places. Those under a name form a group, however many bear it."""
+        limits.check_faces(self.face_count)
+        return joined(list(self.placed()))
+
+    def placed(self) -> Iterator[Soup]:
+        """Each of its meshes, with all the copies of it in one soup."""
+        below = (mesh for child in self.children if child.face_count for mesh in child.placed())
+        for mesh in (*self.meshes, *below):
+            if len(mesh.faces):
+                yield named(copies(mesh, self.places), self.names)
 
 
-def read_glb(data: bytes) -> Soup:
-    """The meshes of a binary glTF scene, each in its place."""
-    description = data[20 : 20 + int.from_bytes(data[12:16], "little")]
-    if b"KHR_draco_mesh_compression" in description or b"_meshopt_compression" in description:
-        raise InputError("Its geometry is compressed. Export it without Draco or meshopt.")
-    return _read(data, "glb")
+def named(mesh: Soup, names: Iterable[str | None]) -> Soup:
+    """The mesh, with a group of all its faces for each name that is not empty."""
+    everything = np.arange(len(mesh.faces))
+    return replace(mesh, groups=mesh.groups | {str(name): everything for name in names if name})
 
 
-def _read(data: bytes, kind: str) -> Soup:
-    import trimesh
+def copies(mesh: Soup, places: Array) -> Soup:
+    """One copy for each affine matrix (n, 4, 4). A mirrored one is wound outward again."""
+    check_arrays(mesh.vertices, mesh.faces)
+    limits.check_faces(len(places) * len(mesh.vertices) // 3)
+    turns = places[:, :3, :3]
+    vertices = mesh.vertices @ turns.mT + places[:, None, :3, 3]
+    is_mirrored = np.linalg.det(turns)[:, None, None] < 0
+    numbers = np.arange(len(places))[:, None]
+    faces = np.where(is_mirrored, mesh.faces[:, ::-1], mesh.faces)
+    faces = faces + len(mesh.vertices) * numbers[..., None]
+    groups = {name: (own + len(mesh.faces) * numbers).ravel() for name, own in mesh.groups.items()}
+    return replace(
+        mesh, vertices=vertices.reshape(-1, 3), faces=faces.reshape(-1, 3), groups=groups
+    )
 
-    try:
-        scene = trimesh.load_scene(
-            io.BytesIO(data), file_type=kind, process=False, skip_materials=True
-        )
-        return flatten(scene)
-    except InputError:
-        raise
-    except Exception as error:  # trimesh reports damage through any exception at all
-        raise InputError(
-            f"It is damaged or is no {kind.upper()} file ({type(error).__name__}: "
-            f"{str(error)[:100]}). Export it again."
-        ) from error
+
+def joined(meshes: list[Soup]) -> Soup:
+    """Some soups as one, with their notes. Groups of one name are merged."""
+    members = defaultdict(list)
+    face_count = 0
+    for mesh in meshes:
+        for name, held in mesh.groups.items():
+            members[name].append(held + face_count)
+        face_count += len(mesh.faces)
+    groups = {name: np.concatenate(parts) for name, parts in members.items()}
+    notes = dict.fromkeys(note for mesh in meshes for note in mesh.notes)
+    return Soup(*stacked([(mesh.vertices, mesh.faces) for mesh in meshes]), groups, tuple(notes))
+
+
+def not_decoded(what: str) -> InputError:
+    """The error for a feature that would change the shape."""
+    return InputError(
+        f"It uses {what}, which would change the shape and is not decoded. Export it as plain "
+        "triangles."
+    )
 
 
 def flatten(scene: Any) -> Soup:
-    """All instances in a `trimesh.Scene`, moved by their transforms and grouped by name."""
-    placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
-    placed = [(move, name) for move, name in placed if hasattr(scene.geometry[name], "faces")]
-    limits.check_faces(sum(len(scene.geometry[name].faces) for _, name in placed))
-    vertices = [np.empty((0, 3))]
-    faces = [np.empty((0, 3), int)]
-    names = []
-    base = 0
-    for move, name in placed:
-        points, triangles = map(
-            np.asarray, (scene.geometry[name].vertices, scene.geometry[name].faces)
-        )
-        if len(triangles):
-            check_arrays(points, triangles)
-            mirrored = np.linalg.det(move[:3, :3]) < 0
-            vertices.append(points @ move[:3, :3].T + move[:3, 3])
-            faces.append(base + (triangles[:, ::-1] if mirrored else triangles))
-            names.append(str(name))
-            base += len(points)
-    owner = np.repeat(names, [len(part) for part in faces[1:]]) if names else np.array([])
-    groups = {name: np.flatnonzero(owner == name) for name in set(names)}
-    return Soup(np.concatenate(vertices), np.concatenate(faces), groups)
+    """All instances in a `trimesh.Scene`, grouped by the names of their nodes and meshes."""
+    nodes = []
+    for node in scene.graph.nodes_geometry:
+        place, name = scene.graph[node]
+        if hasattr(mesh := scene.geometry[name], "faces"):
+            soup = Soup(np.asarray(mesh.vertices), np.asarray(mesh.faces))
+            nodes.append(Node([soup], places=np.asarray(place)[None], names=(name, node)))
+    return Node(children=nodes).laid_out()

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +13,11 @@ import numpy as np
 from ..base.arrays import Array, area_vectors, dot, frame
 from ..base.errors import InputError
 from ..base.limits import check_faces
+
+_DAMAGE = (
+    *(LookupError, TypeError, ValueError, AttributeError, ArithmeticError),
+    *(SyntaxError, RecursionError, EOFError, zlib.error),
+)
 
 
 @dataclass(frozen=True)
@@ -21,10 +29,13 @@ class Soup:
     groups: dict[str, Array] = field(default_factory=dict)  # name -> indices of its faces
     notes: tuple[str, ...] = ()
     doubt: str = ""  # a sign that the file is cut short, which counts if the mesh proves open
+    unit: str = ""  # the one that the file states
+    up: str = ""  # the axis that its format calls up, if that is not z
+    deflection: float = 0.0  # how far it may lie from the curved surface that it was made of
 
 
 def check_arrays(vertices: Array, indices: Array) -> None:
-    """Refuse arrays that cannot be a mesh."""
+    """Refuse arrays that cannot be a mesh. A vertex that no face uses may hold anything."""
     if indices.size == 0:
         raise InputError("It holds no faces. Export a surface mesh, not points or curves.")
     if (outside := (indices < 0) | (indices >= len(vertices))).any():
@@ -32,10 +43,56 @@ def check_arrays(vertices: Array, indices: Array) -> None:
             f"A face uses the vertex index {indices[outside][0]}, which is out of range for "
             f"{len(vertices)} vertices. Export the mesh again."
         )
-    if (bad := ~np.isfinite(vertices).all(axis=1)).any():
-        raise InputError(f"Vertex {np.argmax(bad) + 1} is NaN or infinite. Export the mesh again.")
-    if np.abs(vertices).max() > 1e30:
+    if (bad := first_unsound(vertices, indices)) is not None:
+        raise InputError(f"Vertex {bad + 1} is NaN or infinite. Export the mesh again.")
+    if np.abs(vertices).max(axis=1)[indices].max() > 1e30:
         raise InputError("It has a coordinate beyond 1e30, so it is damaged. Export it again.")
+
+
+def first_unsound(vertices: Array, indices: Array) -> int | None:
+    """The first of the vertices `indices` that is NaN or infinite, if any is."""
+    bad = indices[~np.isfinite(vertices[indices]).all(axis=-1)]
+    return int(bad.min()) if bad.size else None
+
+
+def strip_triangles(strip: Array) -> Array:
+    """(t, 3) the triangles of a strip, wound alike. A negative index starts a new strip."""
+    places = np.arange(len(strip))
+    since_start = places - np.maximum.accumulate(np.where(strip < 0, places + 1, 0))
+    triangles = np.column_stack([strip[:-2], strip[1:-1], strip[2:]]).astype(np.int64)
+    odd = since_start[:-2] % 2 == 1
+    triangles[odd] = triangles[odd][:, [1, 0, 2]]
+
+    # Two strips may also be joined by repeated corners, whose triangles are no faces.
+    distinct = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
+    return triangles[distinct & (triangles >= 0).all(axis=1)]
+
+
+def of_polygons(
+    vertices: Array, corners: Array, sizes: Array, members: Mapping[str, Any], **stated: Any
+) -> Soup:
+    """The soup of some polygons. `members` holds the polygons of each group."""
+    faces, parent = triangulate(vertices, corners, sizes)
+    return Soup(vertices, faces, regrouped(members, parent), **stated)
+
+
+def regrouped(groups: Mapping[str, Any], source: Array) -> dict[str, Array]:
+    """The groups among new faces, of which each came from the old face `source`."""
+    return {name: np.flatnonzero(np.isin(source, held)) for name, held in groups.items()}
+
+
+@contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """Around the reading of a nested description, in which any entry may be missing or wrong."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"It is damaged or is no {kind} file ({type(error).__name__}: {str(error)[:100]}). "
+            "Export it again."
+        ) from error
 
 
 def triangulate(vertices: Array, corners: Array, sizes: Array) -> tuple[Array, Array]:

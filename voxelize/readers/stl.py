@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from array import array
 
@@ -10,10 +11,13 @@ import numpy as np
 from ..base.arrays import Array, length
 from ..base.errors import InputError
 from ..base.limits import check_faces
+from ..base.writers import STL_RECORD
 from .soup import Soup, triangulate
 from .text import at_line, decode, numbers
 
-_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_TRIED = 1000  # faces, by which the byte order is told
+_ORDINARY = (1e-30, 1e30)  # sizes of a coordinate
+_ABSURD = 128  # what any other adds to the spread, in powers of two
 _NAME = re.compile(r"^[^\S\n]*(?:end\s?)?solid.*?(?=facet normal \S+ \S+ \S+ +outer|$)", re.M)
 _COMMENT = re.compile(r"(?:#|//).*")
 _LOOP_END = re.compile(r"end\s*loop")
@@ -21,7 +25,7 @@ _LOOP_END = re.compile(r"end\s*loop")
 
 def read(data: bytes) -> Soup:
     """The triangles of an STL file."""
-    stated = int.from_bytes(data[80:84], "little")
+    stated = _stated_count(data)
     if len(data) == 84 + 50 * stated:
         return _binary(data, stated)
     head = decode(data[:4096]).lower()
@@ -32,6 +36,21 @@ def read(data: bytes) -> Soup:
     return _binary(data, stated)
 
 
+def _stated_count(data: bytes) -> int:
+    """The header's count of faces, in the byte order that comes nearer to the file's size."""
+    counts = [int.from_bytes(data[80:84], "little"), int.from_bytes(data[80:84], "big")]
+    return min(counts, key=lambda count: abs(84 + 50 * count - len(data)))
+
+
+def _spread(records: Array) -> float:
+    """How widely the coordinates' sizes differ. In the wrong byte order they are all over."""
+    sizes = np.abs(records["corners"][:_TRIED].astype(float))
+    is_ordinary = (sizes > _ORDINARY[0]) & (sizes < _ORDINARY[1])
+    exponents = np.log2(sizes[is_ordinary])
+    deviations = np.abs(exponents - np.median(exponents)) if len(exponents) else exponents
+    return float(deviations.sum() + _ABSURD * np.count_nonzero(~is_ordinary & (sizes != 0)))
+
+
 def _binary(data: bytes, stated: int) -> Soup:
     if len(data) < 84:
         raise InputError("It is cut short inside the STL header. Copy or export it again.")
@@ -39,7 +58,10 @@ def _binary(data: bytes, stated: int) -> Soup:
     short = f"It is cut short: the header counts {stated:,} faces, but it holds {held:,}."
     if stated > held and data[len(data) - spare :].strip(b"\r\n\0\x1a "):
         raise InputError(f"{short} Copy or export it again.")
-    records = np.frombuffer(data, _RECORD, held, 84)
+    records = np.frombuffer(data, STL_RECORD, held, 84)
+    swapped = records.view(STL_RECORD.newbyteorder())
+    if _spread(swapped[: stated or None]) < _spread(records[: stated or None]) / 2:
+        records = swapped
     if 0 < stated < held and not _look_like_faces(records[stated:], records[:stated]):
         records = records[:stated]
     check_faces(len(records))
@@ -80,6 +102,8 @@ def _text(text: str) -> Soup:
                 values = numbers(corner, 3)
             except InputError as error:
                 raise fault(position, error) from None
+            if not math.isfinite(sum(values)):
+                raise fault(position, "this vertex holds NaN or infinity")
             if len(values) > 3:
                 raise fault(position, f"a vertex has {len(values)} coordinates, not three")
             coordinates.extend(values)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
-import math
 import re
+from collections.abc import Sequence
 
+from ..base.arrays import Array
 from ..base.errors import InputError
+from .soup import first_unsound
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +22,7 @@ _UNMARKED = (
     (rb"(?:[^\0]\0){3}", "utf-16-le"),
     (rb"(?:\0[^\0]){3}", "utf-16-be"),
 )
+_WINDOWS_NAN = re.compile(r"(?i)1\.#(?:[qs]nan|in[df])\d*(?:e\+0+)?|nan\((?:ind|snan)\)")
 AGAIN = "Export the mesh again, or mend that line."
 
 
@@ -33,11 +36,13 @@ def decode(data: bytes) -> str:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     for old, new in (("\ufeff", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")):
         text = text.replace(old, new)
+    if ".#" in text or "nan(" in text:  # the # of 1.#QNAN would start a comment, and leave 1.
+        text = _WINDOWS_NAN.sub("nan", text)
     return text.rstrip("\0\x1a")
 
 
 def numbers(record: str, least: int) -> list[float]:
-    """The finite numbers of one record, which must hold at least `least`.
+    """The numbers of one record, which must hold at least `least`.
 
     A comma is a decimal mark where spaces or semicolons already part enough fields, and a
     separator otherwise.
@@ -48,8 +53,6 @@ def numbers(record: str, least: int) -> list[float]:
         values = _unusual_numbers(record, least)
     if len(values) < least:
         raise InputError(f"{least} numbers are needed, but it holds {_shown(record)}")
-    if not math.isfinite(sum(values[:least])):
-        raise InputError(f"{_shown(record)} holds NaN or infinity")
     return values
 
 
@@ -73,6 +76,12 @@ def _shown(record: str) -> str:
 def at_line(line: int, cause: object) -> InputError:
     """The error for a fault on a numbered line."""
     return InputError(f"Line {line}: {cause}. {AGAIN}")
+
+
+def check_finite(vertices: Array, corners: Array, lines: Sequence[int]) -> None:
+    """Refuse a face's vertex that is not finite, by its line. `lines` has one for each vertex."""
+    if (bad := first_unsound(vertices, corners)) is not None:
+        raise at_line(lines[bad], "this vertex holds NaN or infinity, and a face uses it")
 
 
 def records(text: str) -> list[tuple[int, str]]:

@@ -1,165 +1,152 @@
-"""The union of overlapping bodies: cut faces where they cross, and drop the buried pieces."""
+"""The union of overlapping bodies. Clean solids go to manifold3d, and all else is cut here."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, area_vectors, barycentric, distinct_rows, dot, length, unit
-from ..base.errors import InputError
-from ..base.topology import components
-from ..distance.queries import Winding, scatter
-from .weld import SEAM, Draft
+from ..base import solids
+from ..base.arrays import Array, area_of, area_vectors, dot, unit
+from ..base.topology import bodies_and_genus
+from ..distance.field import SolidField
+from ..distance.implicit import contour
+from ..distance.queries import Nearest, Winding, scatter
+from .cutting import PROBE, UNITED, has_buried_faces, skin_of
+from .weld import SEAM, Draft, weld
 
-_PROBE = 1e-5  # of the size: how far off a face its two sides are tested
-_SAMPLES = 8000
-_MOST_PIECES = 5_000_000
+_SAMPLES = 8000  # of the area, at which buried faces are sought
+_LEAST_SAMPLES = 200  # of each body
+_ROUNDING = 1e-9  # of the area: a union that buries less has changed nothing
+_PARALLEL = 1e-3  # radians between two faces that were flush before their corners were rounded
+_FLAT = 1e-3  # keeps a vertex from sliding along faces that are nearly parallel
 
 
-def _exposure(winding: Winding, points: Array, normals: Array, size: float) -> Array:
-    """+1 where the solid is behind a face only, -1 in front only, 0 on both sides or neither."""
-    step = _PROBE * size * normals
-    return winding.inside(points - step).astype(int) - winding.inside(points + step)
+class United(NamedTuple):
+    draft: Draft
+    bodies: int
+    genus: int
 
 
-def unite(draft: Draft, body: Array) -> tuple[Draft, int] | None:
-    """The exposed skin of a closed mesh and its number of bodies; None if nothing is buried."""
-    triangles = draft.triangles
-    size = draft.size
-    winding = Winding(draft.vertices, draft.faces)
-    samples = scatter(triangles, _SAMPLES * (8 if body.any() else 1))
-    if (_exposure(winding, *samples, size) == 1).all():
+class _Body(NamedTuple):
+    vertices: Array
+    faces: Array
+    members: Array  # its faces' numbers in the draft
+
+    @property
+    def volume(self) -> float:
+        corners = self.vertices[self.faces] - self.vertices[0]
+        return float(np.linalg.det(corners).sum() / 6)
+
+    def swollen(self, by: float) -> solids.Mesh:
+        """With the plane of each face moved out by about so much."""
+        if not by:
+            return self.vertices, self.faces
+        normals = unit(area_vectors(self.vertices[self.faces]))
+        sums = np.zeros_like(self.vertices)
+        squares = np.tile(_FLAT * np.eye(3), (len(sums), 1, 1))
+        np.add.at(sums, self.faces, normals[:, None])
+        np.add.at(squares, self.faces, (normals[:, :, None] * normals[:, None])[:, None])
+        return self.vertices + by * np.linalg.solve(squares, sums[..., None])[..., 0], self.faces
+
+
+def unite(draft: Draft, body: Array) -> United | None:
+    """The exposed skin of a closed mesh with those bodies. None if all is exposed."""
+    bodies = _split(draft, body)
+    area = area_of(draft.vertices, draft.faces)
+    counts = [int(_SAMPLES * area_of(own.vertices, own.faces) / area) for own in bodies]
+    crosses_itself = any(
+        has_buried_faces(own.vertices, own.faces, max(count, _LEAST_SAMPLES))
+        for own, count in zip(bodies, counts, strict=True)
+    )
+    if crosses_itself:
+        return _by_cutting(draft, body)
+    if len(bodies) == 1:
         return None
-    triangles = triangles - (centre := draft.vertices.mean(axis=0))
-    crossing, stacked = _contacts(triangles, SEAM * size)
-    pieces, parent = _cut(triangles, crossing, SEAM * size)
-    middles = pieces.mean(axis=1)
-    normals = unit(area_vectors(triangles))[parent]
-    exposure = _exposure(winding, middles + centre, normals, size)
-    exposure[_covered(middles, parent, triangles, stacked)] = 0
-    if (exposure == 1).all():
+    try:
+        return _of_clean_solids(draft, bodies)
+    except solids.NotSolid:
+        is_buried = has_buried_faces(draft.vertices, draft.faces, 8 * _SAMPLES)
+        return _by_cutting(draft, body) if is_buried else None
+
+
+def _split(draft: Draft, body: Array) -> list[_Body]:
+    order = np.argsort(body, kind="stable")
+    bodies = []
+    for members in np.split(order, np.flatnonzero(np.diff(body[order])) + 1):
+        used, faces = np.unique(draft.faces[members], return_inverse=True)
+        bodies.append(_Body(draft.vertices[used], faces.reshape(-1, 3), members))
+    return bodies
+
+
+def _by_cutting(draft: Draft, body: Array) -> United | None:
+    if (found := skin_of(draft, body)) is None:
         return None
-    if not exposure.any():
-        raise InputError(
-            "It encloses no volume. To simulate it as a sheet, use --open edge (open='edge')."
-        )
-    lost = length(area_vectors(pieces[exposure == 0])).sum() / length(area_vectors(pieces)).sum()
-    pieces = np.where(exposure[:, None, None] < 0, pieces[:, ::-1], pieces)[exposure != 0]
-    first, faces = distinct_rows(pieces.reshape(-1, 3))
-    joined = components(body.max() + 1, *body[crossing].T)[body[parent[exposure != 0]]]
-    skin = replace(
-        draft,
-        vertices=pieces.reshape(-1, 3)[first] + centre,
-        faces=faces.reshape(-1, 3),
-        source=draft.source[parent[exposure != 0]],
-    ).noting(1, f"united overlapping parts: {100 * lost:.3g}% of the area was buried")
-    return skin, len(np.unique(joined))
+
+    # The pieces of this skin share no edges, so a field must tell the genus.
+    skin, bodies = found
+    field = SolidField(skin.vertices, skin.faces)
+    _, faces = contour(field, skin.vertices, area_of(skin.vertices, skin.faces))
+    return United(skin, bodies, bodies_and_genus(faces)[1])
 
 
-def _heights(triangles: Array, planes: Array, tolerance: float) -> Array:
-    """Heights (n, 3) of each triangle's corners over its plane; zero within the tolerance."""
-    heights = dot(triangles - planes[:, :1], unit(area_vectors(planes))[:, None])
-    return np.where(np.abs(heights) > tolerance, heights, 0.0)
+def _with_cavities(bodies: list[_Body]) -> list[list[_Body]]:
+    """Each solid body, and after it the cavities of which it is the smallest host."""
+    volumes = [own.volume for own in bodies]
+    order = np.argsort(volumes)
+    families = [[bodies[k]] for k in order if volumes[k] > 0]
+    for cavity in (bodies[k] for k in order if volumes[k] <= 0):
+        host = next((family for family in families if _holds(family[0], cavity)), None)
+        if host is None:
+            raise solids.NotSolid("A body with no volume lies outside all others.")
+        host.append(cavity)
+    return families
 
 
-def _chord(triangles: Array, heights: Array, line: Array) -> tuple[Array, Array]:
-    """The interval along `line` in which each triangle meets the other's plane."""
-    along = dot(triangles, line[:, None])
-    next_height = np.roll(heights, -1, axis=1)
-    next_along = np.roll(along, -1, axis=1)
-    crosses = heights * next_height < 0
-    share = heights / np.where(crosses, heights - next_height, np.inf)
-    place = along + share * (next_along - along)
-    meets = crosses | (heights == 0)
-    return np.where(meets, place, np.inf).min(axis=1), np.where(meets, place, -np.inf).max(axis=1)
+def _holds(host: _Body, cavity: _Body) -> bool:
+    points = cavity.vertices
+    if (points < host.vertices.min(axis=0)).any() or (points > host.vertices.max(axis=0)).any():
+        return False
+    return bool(Winding(host.vertices, host.faces).inside(points).all())
 
 
-def _is_cut(triangles: Array, knives: Array, tolerance: float) -> Array:
-    """Whether each knife meets the interior of its triangle along a segment."""
-    heights = _heights(triangles, knives, tolerance)
-    cut = (heights.min(axis=1) < 0) & (heights.max(axis=1) > 0)
-    triangles = triangles[cut]
-    knives = knives[cut]
-    line = unit(np.cross(area_vectors(triangles), area_vectors(knives)))
-    low, high = _chord(triangles, heights[cut], line)
-    knife_low, knife_high = _chord(knives, _heights(knives, triangles, tolerance), line)
-    cut[cut] = np.minimum(high, knife_high) > np.maximum(low, knife_low) + tolerance
-    return cut
+def _union(families: list[list[_Body]], swelling: float) -> tuple[solids.Combined, float]:
+    """That of the bodies, each swollen by so much, and the share of their area that it buries."""
+    meshes = [solids.stacked([own.swollen(swelling) for own in family]) for family in families]
+    whole = solids.combined(meshes)
+    return whole, 1 - area_of(whole.vertices, whole.faces) / sum(area_of(*own) for own in meshes)
 
 
-def _contacts(triangles: Array, tolerance: float) -> tuple[Array, Array]:
-    """Pairs (face, face that cuts it), and pairs (face, earlier face nearby in its plane)."""
-    from scipy.spatial import KDTree
+def _flush_gap(skin: solids.Combined, size: float) -> float:
+    """The widest gap under the probe's depth between parallel faces, as rounding leaves, or 0."""
+    triangles = skin.vertices[skin.faces]
+    of_faces = unit(area_vectors(triangles))
+    points, normals = scatter(triangles, _SAMPLES)
+    points = np.r_[points, triangles.mean(axis=1)]  # so that no small contact is missed
+    normals = np.r_[normals, of_faces]
+    probes = points + PROBE * size * normals
+    is_covered = Winding(skin.vertices, skin.faces).inside(probes)
+    if not is_covered.any():
+        return 0.0
 
-    centres = triangles.mean(axis=1)
-    normals = unit(area_vectors(triangles))
-    radii = length(triangles - centres[:, None]).max(axis=1) + tolerance
-    low = triangles.min(axis=1) - tolerance
-    high = triangles.max(axis=1) + tolerance
-    tree = KDTree(centres)
-    load = np.cumsum(tree.query_ball_point(centres, 2 * radii, return_length=True))
-    crossing = []
-    stacked = []
-    for batch in np.split(np.arange(len(load)), np.flatnonzero(np.diff(load // 500_000)) + 1):
-        near = tree.query_ball_point(centres[batch], 2 * radii[batch])
-        a = np.repeat(batch, [len(found) for found in near])
-        b = np.concatenate(near)
-        once = (radii[b] < radii[a]) | ((radii[b] == radii[a]) & (b < a))
-        a = a[once]
-        b = b[once]
-        boxed = (low[a] <= high[b]).all(axis=1) & (low[b] <= high[a]).all(axis=1)
-        a, b = np.r_[a[boxed], b[boxed]], np.r_[b[boxed], a[boxed]]
-        pairs = np.column_stack([a, b])
-        crossing.append(pairs[_is_cut(triangles[a], triangles[b], tolerance)])
-        flush = (b < a) & (dot(normals[a], normals[b]) > 1 - 1e-9)
-        flush &= np.abs(dot(centres[a] - centres[b], normals[b])) < tolerance
-        stacked.append(pairs[flush])
-    return np.concatenate(crossing), np.concatenate(stacked)
+    # Two bodies that meet at an angle form a crevice, which belongs to the shape.
+    _, faces, feet = Nearest(skin.vertices, skin.faces)(probes[is_covered])
+    is_flush = np.abs(dot(of_faces[faces], normals[is_covered])) > np.cos(_PARALLEL)
+    gaps = dot(feet - points[is_covered], normals[is_covered])[is_flush]
+    return max(float(gaps.max()), SEAM * size) if len(gaps) else 0.0
 
 
-def _cut(triangles: Array, pairs: Array, tolerance: float) -> tuple[Array, Array]:
-    """Split faces until no knife crosses any piece. Returns the pieces and their faces."""
-    pieces = triangles
-    parent = np.arange(len(triangles))
-    piece, knife = np.random.default_rng(0).permutation(pairs).T  # a random order halves the work
-    while len(piece):
-        if len(pieces) > len(triangles) + _MOST_PIECES:
-            raise InputError("Its faces cross one another nearly everywhere. Remesh it.")
-        split, first, slot = np.unique(piece, return_index=True, return_inverse=True)
-        children = _split(pieces[split], triangles[knife[first]], tolerance)
-        waiting = np.ones(len(piece), bool)
-        waiting[first] = False
-        places = np.column_stack([split, len(pieces) + np.arange(2 * len(split)).reshape(-1, 2)])
-        pieces = np.concatenate([pieces, children[:, 1:].reshape(-1, 3, 3)])
-        pieces[split] = children[:, 0]
-        parent = np.r_[parent, np.repeat(parent[split], 2)]
-        piece = places[slot[waiting]].ravel()
-        knife = np.repeat(knife[waiting], 3)
-        live = _is_cut(pieces[piece], triangles[knife], tolerance)
-        piece = piece[live]
-        knife = knife[live]
-    sound = length(area_vectors(pieces)) > tolerance**2
-    return pieces[sound], parent[sound]
+def _of_clean_solids(draft: Draft, bodies: list[_Body]) -> United | None:
+    families = _with_cavities(bodies)
+    whole, buried = _union(families, 0)
+    if closed := _flush_gap(whole, draft.size):
+        whole, buried = _union(families, closed)
+    if buried < _ROUNDING:
+        return None
 
-
-def _split(triangles: Array, knives: Array, tolerance: float) -> Array:
-    """Three pieces (n, 3, 3, 3) of each triangle, none of which straddles its knife's plane."""
-    heights = _heights(triangles, knives, tolerance)
-    alone = np.where((heights > 0).sum(axis=1) == 1, heights.argmax(1), heights.argmin(1))
-    turn = (np.arange(len(alone))[:, None], (alone[:, None] + np.arange(3)) % 3)
-    (a, b, c) = triangles[turn].transpose(1, 0, 2)
-    (ha, hb, hc) = heights[turn].T[..., None]
-    ab = a + ha / (ha - hb) * (b - a)
-    ac = a + ha / (ha - hc) * (c - a)
-    return np.array([[a, ab, ac], [ab, b, c], [ab, c, ac]]).transpose(2, 0, 1, 3)
-
-
-def _covered(middles: Array, parent: Array, triangles: Array, stacked: Array) -> Array:
-    """Pieces that lie on an earlier face of the same plane, and so would count twice."""
-    order = np.argsort(parent, kind="stable")
-    start = np.searchsorted(parent[order], stacked[:, 0])
-    count = np.searchsorted(parent[order], stacked[:, 0], side="right") - start
-    piece = order[np.repeat(start - np.cumsum(count) + count, count) + np.arange(count.sum())]
-    weights = barycentric(triangles[np.repeat(stacked[:, 1], count)], middles[piece])
-    return piece[(weights > -1e-9).all(axis=1)]
+    members = np.concatenate([own.members for family in families for own in family])
+    skin = weld(Draft(whole.vertices, whole.faces, draft.source[members[whole.source]], ()))
+    repair = UNITED.format(100 * buried) + (f", with gaps of {closed:.2g} closed" if closed else "")
+    skin = replace(skin.compacted(), repairs=(*draft.repairs, repair))
+    return United(skin, *bodies_and_genus(whole.faces))

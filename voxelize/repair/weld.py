@@ -48,8 +48,9 @@ class Draft:
 
 def weld(draft: Draft) -> Draft:
     """Make faces that meet in space share their vertices and edges, each face once."""
+    draft = draft.compacted()  # a vertex that no face uses may be NaN
     first, merged = distinct_rows(draft.vertices + 0.0)
-    draft = replace(draft, vertices=draft.vertices[first], faces=merged[draft.faces]).compacted()
+    draft = replace(draft, vertices=draft.vertices[first], faces=merged[draft.faces])
     if not 1e-30 < draft.size < 1e30:
         raise InputError(f"Its size is {draft.size:g}. Export it in a more ordinary unit.")
     draft = _without_doubles(_without_slivers(draft))

@@ -1,0 +1,73 @@
+"""What slicers add to a 3MF file: which of its meshes are cutters, supports or mere settings."""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from .package import Package
+
+_PRUSA = "metadata/slic3r_pe_model.config"  # and SuperSlicer
+_BAMBU = "metadata/model_settings.config"  # and OrcaSlicer
+_CURA_AIDS = ("anti_overhang_mesh", "support_mesh", "infill_mesh", "cutting_mesh")
+
+
+class Role(Enum):
+    SOLID = "part"
+    CUTTER = "negative volume"
+    AID = "support or modifier"
+
+
+_ROLES = {
+    **dict.fromkeys(("ModelPart", "normal_part"), Role.SOLID),
+    **dict.fromkeys(("NegativeVolume", "negative_part"), Role.CUTTER),
+}
+
+
+class Piece(NamedTuple):
+    """A part of an object, as a slicer describes it."""
+
+    role: Role
+    name: str | None
+
+
+def _piece(element: Element) -> Piece:
+    settings = {item.get("key"): item.get("value") for item in element.iterfind("metadata")}
+    kind = element.get("subtype") or settings.get("volume_type")
+    if kind is None:  # older files mark only their modifiers
+        return Piece(
+            Role.AID if settings.get("modifier") == "1" else Role.SOLID, settings.get("name")
+        )
+    return Piece(_ROLES.get(kind, Role.AID), settings.get("name"))
+
+
+def _described(package: Package, part: str, number: str, tag: str) -> list[Element]:
+    objects = package[part].root.iterfind("object") if part in package else ()
+    return [piece for item in objects if item.get("id") == number for piece in item.iterfind(tag)]
+
+
+def volumes(package: Package, number: str) -> list[tuple[range, Piece]]:
+    """The runs of triangles into which an object of the root model is divided."""
+    return [
+        (range(int(volume.attrib["firstid"]), int(volume.attrib["lastid"]) + 1), _piece(volume))
+        for volume in _described(package, _PRUSA, number, "volume")
+    ]
+
+
+def components(package: Package, number: str) -> dict[str, list[Piece]]:
+    """Those of an object of the root model, by the object that they refer to, in order."""
+    found: dict[str, list[Piece]] = {}
+    for part in _described(package, _BAMBU, number, "part"):
+        found.setdefault(part.attrib["id"], []).append(_piece(part))
+    return found
+
+
+def is_cura_aid(element: Element) -> bool:
+    """Whether Cura marks an object as one that only changes how others are printed."""
+    settings = [*element.iterfind("metadatagroup/metadata"), *element.iterfind("settings/setting")]
+    return any(
+        (item.get("name") or item.get("key", "")).endswith(_CURA_AIDS)
+        and (item.text or "").strip().lower() in ("true", "1")
+        for item in settings
+    )

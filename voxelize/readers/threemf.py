@@ -1,0 +1,192 @@
+"""3MF: the items of its build, with the production extension and what slicers add."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..base import limits, solids
+from ..base.arrays import Array
+from ..base.errors import InputError
+from . import slicers
+from .package import Package, Part, part_name
+from .scene import Node, joined, not_decoded
+from .slicers import Piece, Role
+from .soup import Soup, refusing_damage, regrouped
+
+_MILLIMETERS = {
+    "micron": 1e-3,
+    "millimeter": 1.0,
+    "centimeter": 10.0,
+    "inch": 25.4,
+    "foot": 304.8,
+    "meter": 1e3,
+}
+_SHAPE_TYPES = ("model", "surface")  # the others are "support", "solidsupport" and "other"
+
+# Words in the addresses of the extensions that may be required. Those that can change a shape are
+# refused where an object of the build uses them.
+_EXTENSIONS = (
+    *("/core/", "/production/", "/material/", "/trianglesets/", "/slice/", "/beamlattice/"),
+    *("/booleanoperations/", "/displacement/", "/volumetric/", "/implicit/", "/mirroring/"),
+)
+_NOT_DECODED = {
+    "mesh/beamlattice": "a beam lattice",
+    "mesh/mirrormesh": "a mirrored mesh",
+    "booleanshape": "a boolean shape",
+    "displacementmesh": "a displacement mesh",
+    "levelset": "a level set",
+    ".[@meshresolution='lowres']": "a slice stack with a mesh of low resolution",
+    ".[@modelresolution='lowres']": "an alternative to a mesh of low resolution",
+    ".[@modelresolution='obfuscated']": "an alternative to an obfuscated mesh",
+}
+
+
+def read(data: bytes) -> Soup:
+    """The triangles of a 3MF file. Names, part numbers and triangle sets become groups."""
+    with refusing_damage("3MF"):
+        return _Build(Package(data)).soup()
+
+
+class _Build:
+    def __init__(self, package: Package) -> None:
+        self._package = package
+        self._root = package.root_model()
+        self._notes: list[str] = []
+        self._objects: dict[str, dict[str | None, Element]] = {}
+        self._nodes: dict[tuple[str, str, Role], Node | None] = {}
+
+    def soup(self) -> Soup:
+        self._resources(self._root)
+        items = self._package[self._root].root.iterfind("build/item")
+        soup = Node(children=[self._placed(self._root, item) for item in items]).laid_out()
+        if not len(soup.faces):
+            left_out = f" The reader {'; '.join(self._notes)}." if self._notes else ""
+            raise InputError(f"Its build holds no faces.{left_out} Put the part on the plate.")
+        return replace(soup, notes=tuple(dict.fromkeys(self._notes)), unit=self._unit(self._root))
+
+    def _unit(self, part: str) -> str:
+        return self._package[part].root.get("unit", "millimeter")
+
+    def _resources(self, name: str) -> dict[str | None, Element]:
+        """The objects of a part, by their numbers, which other parts use again."""
+        if name not in self._objects:
+            part = self._package[name]
+            for prefix in part.root.get("requiredextensions", "").split():
+                address = part.namespaces.get(prefix, prefix)
+                if not any(word in address for word in _EXTENSIONS):
+                    raise not_decoded(f"the extension {address[:100]}")
+            objects = part.root.findall("resources/object")
+            self._objects[name] = {item.get("id"): item for item in objects}
+            if len(self._objects[name]) < len(objects):
+                raise ValueError(f"two objects in {name} have one id")
+        return self._objects[name]
+
+    def _placed(self, part: str, reference: Element, role: Role = Role.SOLID) -> Node:
+        """The object that an item or a component in that part refers to, in its place."""
+        home = part_name(reference.get("path") or part)
+        place = np.eye(4)
+        if text := reference.get("transform", "").strip():
+            place[:3] = np.array(text.split(), float).reshape(4, 3).T
+        if self._unit(home) != self._unit(part):
+            place[:3, :3] *= _MILLIMETERS[self._unit(home)] / _MILLIMETERS[self._unit(part)]
+
+        key = home, reference.attrib["objectid"], role
+        if key not in self._nodes:
+            self._nodes[key] = None
+            self._nodes[key] = self._object(*key)
+        if (node := self._nodes[key]) is None:
+            raise ValueError(f"object {key[1]} is a component of itself")
+        return Node(children=[node], places=place[None], names=[reference.get("partnumber")])
+
+    def _object(self, part: str, number: str, role: Role) -> Node:
+        if (element := self._resources(part).get(number)) is None:
+            raise ValueError(f"{part} has no object {number}")
+        name = element.get("name") or number
+        kind = element.get("type", "model")
+        has_mesh = element.find("components") is None  # only then does the type count
+        if role is Role.SOLID and has_mesh and kind not in _SHAPE_TYPES:
+            self._notes.append(f"left out the object {name!r}, whose type is {kind}")
+            return Node()
+        if slicers.is_cura_aid(element):
+            self._notes.append(f"left out the {Role.AID.value} {name!r}")
+            return Node()
+        for path, what in _NOT_DECODED.items():
+            if element.find(path) is not None:
+                raise not_decoded(f"{what} in the object {name!r}")
+
+        pieces = self._volumes(part, element) if has_mesh else self._components(part, element)
+        return Node(children=self._assembled(name, pieces), names=[name, element.get("partnumber")])
+
+    def _volumes(self, part: str, element: Element) -> list[tuple[Piece, Node]]:
+        mesh = _mesh(self._package[part], element)
+        volumes = slicers.volumes(self._package, element.attrib["id"]) if part == self._root else []
+        rest = np.ones(len(mesh.faces), bool)
+        pieces = []
+        for run, piece in volumes:
+            if not 0 <= run.start < run.stop <= len(rest):
+                raise ValueError("a slicer's volume lies beyond its mesh")
+            rest[run.start : run.stop] = False
+            pieces.append((piece, Node([_selected(mesh, np.array(run))])))
+        return [*pieces, (Piece(Role.SOLID, None), Node([_selected(mesh, np.flatnonzero(rest))]))]
+
+    def _components(self, part: str, element: Element) -> list[tuple[Piece, Node]]:
+        is_root = part == self._root
+        described = slicers.components(self._package, element.attrib["id"]) if is_root else {}
+        pieces = []
+        for component in element.iterfind("components/component"):
+            waiting = described.get(component.attrib["objectid"], [])
+            piece = waiting.pop(0) if waiting else Piece(Role.SOLID, None)
+            pieces.append((piece, self._placed(part, component, piece.role)))
+        return pieces
+
+    def _assembled(self, name: str, pieces: list[tuple[Piece, Node]]) -> list[Node]:
+        """An object's solid pieces, less its cutters."""
+        nodes: dict[Role, list[Node]] = {role: [] for role in Role}
+        for (role, own_name), node in pieces:
+            nodes[role].append(replace(node, names=[*node.names, own_name]))
+            if role is not Role.SOLID:
+                verb = "cut out" if role is Role.CUTTER else "left out"
+                which = f"the {role.value} {own_name!r}" if own_name else f"a {role.value}"
+                self._notes.append(f"{verb} {which} of the object {name!r}")
+        if not nodes[Role.CUTTER]:
+            return nodes[Role.SOLID]
+        kept, cutters = (Node(children=nodes[role]) for role in (Role.SOLID, Role.CUTTER))
+        limits.check_faces(kept.face_count + cutters.face_count)
+        try:
+            return [Node([_without(list(kept.placed()), list(cutters.placed()))])]
+        except solids.NotSolid:
+            raise InputError(
+                f"The object {name!r} has a negative volume, which cannot be cut out since a mesh "
+                "is not watertight. Export the plate as STL from the slicer."
+            ) from None
+
+
+def _mesh(part: Part, element: Element) -> Soup:
+    def table(path: str) -> Array:
+        holder = element.find(path)
+        return part.tables[holder] if holder in part.tables else np.empty((0, 3), np.int64)
+
+    faces = table("mesh/triangles")
+    groups: dict[str, Array] = {}
+    for named in element.iterfind("mesh/trianglesets/triangleset"):
+        held = np.zeros(len(faces), bool)
+        held[[int(one.attrib["index"]) for one in named.iterfind("ref")]] = True
+        for run in named.iterfind("refrange"):
+            held[int(run.attrib["startindex"]) : int(run.attrib["endindex"]) + 1] = True
+        name = named.attrib["name"]
+        groups[name] = np.union1d(groups.get(name, []), np.flatnonzero(held)).astype(np.int64)
+    return Soup(table("mesh/vertices").astype(float), faces, groups)
+
+
+def _selected(mesh: Soup, faces: Array) -> Soup:
+    return Soup(mesh.vertices, mesh.faces[faces], regrouped(mesh.groups, faces))
+
+
+def _without(kept: list[Soup], cutters: list[Soup]) -> Soup:
+    """The walls that a cutter leaves keep its name."""
+    meshes = [(mesh.vertices, mesh.faces) for mesh in kept + cutters]
+    cut = solids.combined(meshes[: len(kept)], minus=meshes[len(kept) :])
+    return Soup(cut.vertices, cut.faces, regrouped(joined(kept + cutters).groups, cut.source))

@@ -1,0 +1,1 @@
+"""Surfaces made from dimensions, height maps and image stacks."""

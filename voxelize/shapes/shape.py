@@ -1,0 +1,164 @@
+"""A shape: a mesh with named parts, which moves, turns, unites and subtracts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..base import solids
+from ..base.arrays import Array, distinct_rows
+from ..base.checks import direction, point
+from ..base.errors import InputError, finite
+from ..readers.scene import copies, joined, named
+from ..readers.soup import Soup, regrouped
+
+
+class Shape:
+    """What the functions of `shapes` make. `Model` and `load` take one in place of a file.
+
+    `a | b` or `a + b` is the union of two solids, `a - b` their difference, and `a & b` what they
+    share. The other one may also be a `Surface`. Parts keep their names, and those of one name
+    become one part. The walls that a cut leaves bear the names of the cutter.
+
+    Example:
+        >>> hole = ds.shapes.wire(radius=3, length=30).turned((1, 0, 0), 90).named("hole")
+        >>> bead = ds.shapes.sphere(10) - hole
+        >>> ds.load(bead).genus, bead.parts
+        (1, ['hole', 'hole_side'])
+    """
+
+    def __init__(self, name: str, soup: Soup) -> None:
+        self.name = name
+        self._soup = replace(
+            soup, groups={key: own for key, own in soup.groups.items() if len(own)}
+        )
+
+    @property
+    def parts(self) -> list[str]:
+        """The names that work as regions. A flat one also works as a lead."""
+        return sorted(self._soup.groups)
+
+    def moved(self, by: Any) -> Shape:
+        """The shape in another place.
+
+        Args:
+            by: three numbers.
+        """
+        return self._placed(np.eye(3), point("shift", by))
+
+    def turned(self, axis: Any, degrees: float) -> Shape:
+        """The shape turned about a line through the origin, by the right-hand rule.
+
+        Args:
+            axis: the line's direction.
+            degrees: the angle.
+        """
+        from scipy.spatial.transform import Rotation
+
+        vector = direction("axis", axis) * finite("angle", degrees)
+        return self._placed(Rotation.from_rotvec(vector, degrees=True).as_matrix(), np.zeros(3))
+
+    def scaled(self, by: Any) -> Shape:
+        """The shape stretched from the origin.
+
+        Args:
+            by: one factor, or one for each axis. A negative one mirrors it.
+        """
+        factors = point("scale", by) if np.ndim(by) else np.full(3, finite("scale", by))
+        if not factors.all():
+            raise InputError("A scale of zero leaves no shape. Give another.")
+        stretched = self._placed(np.diag(factors), np.zeros(3))
+        deflection = self._soup.deflection * float(np.abs(factors).max())
+        return Shape(self.name, replace(soup_of(stretched), deflection=deflection))
+
+    def named(self, name: str) -> Shape:
+        """The shape as one part, so that it can be told from others in a union.
+
+        Args:
+            name: of that part. It also goes before the names of its own: "top" becomes "name_top".
+        """
+        if not isinstance(name, str) or not name:
+            raise InputError(f"Give a part's name as text, not {name!r}.")
+        groups = {f"{name}_{key}": own for key, own in self._soup.groups.items()}
+        return Shape(self.name, named(replace(self._soup, groups=groups), [name]))
+
+    def _placed(self, linear: Array, shift: Array) -> Shape:
+        place = np.eye(4)
+        place[:3] = np.column_stack([linear, shift])
+        return Shape(self.name, copies(self._soup, place[None]))
+
+    def _combined(self, other: Any, sign: str) -> Shape:
+        other = shape_of(other)
+        both = [self._soup, soup_of(other)]
+        first, second = ([(soup.vertices, soup.faces)] for soup in both)
+        name = f"{self.name} {sign} {other.name}"
+        try:
+            if sign == "|":
+                made = solids.combined(first + second)
+            else:
+                made = solids.combined(first, **{"minus" if sign == "-" else "within": second})
+        except solids.NotSolid:
+            raise InputError(
+                f"Cannot make {name}: only watertight solids unite and subtract. Give a sheet a "
+                "thickness, or load a mesh with open='fill'."
+            ) from None
+        if not len(made.faces):
+            raise InputError(f"Nothing is left of {name}. Check their sizes and places.")
+        whole = joined(both)
+        groups = regrouped(whole.groups, made.source)
+        deflection = max(soup.deflection for soup in both)
+        return Shape(name, Soup(*made[:2], groups, whole.notes, deflection=deflection))
+
+    def __or__(self, other: Any) -> Shape:
+        return self._combined(other, "|")
+
+    __add__ = __or__
+
+    def __sub__(self, other: Any) -> Shape:
+        return self._combined(other, "-")
+
+    def __and__(self, other: Any) -> Shape:
+        return self._combined(other, "&")
+
+    def __repr__(self) -> str:
+        return f"<Shape {self.name!r}, with the parts: {', '.join(self.parts) or 'none'}>"
+
+
+def soup_of(shape: Shape) -> Soup:
+    return shape._soup
+
+
+def noted(shape: Shape, notes: Iterable[str]) -> Shape:
+    """The shape, with what its surface is to list among its repairs."""
+    return Shape(shape.name, replace(soup_of(shape), notes=tuple(notes)))
+
+
+def shape_of(source: Any) -> Shape:
+    """A shape, or a `Surface` as one."""
+    if isinstance(source, Shape):
+        return source
+    if not hasattr(source, "repairs"):
+        raise InputError(f"A {type(source).__name__} is no shape. Make it one with shapes.mesh.")
+    soup = Soup(source.vertices, source.faces, source.groups, source.repairs)
+    stated = {"unit": source.unit, "up": source.up, "deflection": source.deflection}
+    return Shape(source.name, replace(soup, **stated))
+
+
+def of_parts(name: str, vertices: Array, parts: Mapping[str, Array]) -> Shape:
+    """A shape whose faces (f, 3) are given part by part. Those under "" get no name."""
+    owners = np.repeat(list(parts), [len(faces) for faces in parts.values()])
+    groups = {part: np.flatnonzero(owners == part) for part in parts if part}
+    return Shape(name, Soup(vertices, np.concatenate(list(parts.values())), groups))
+
+
+def of_triangles(name: str, parts: Mapping[str, Array]) -> Shape:
+    """The same from triangles (f, 3, 3). Equal corners are joined, and faces with two dropped."""
+    corners = np.concatenate(list(parts.values())).reshape(-1, 3) + 0.0  # which clears any -0
+    first, numbers = distinct_rows(corners)
+    ends = np.cumsum([len(triangles) for triangles in parts.values()])
+    faces = np.split(numbers.reshape(-1, 3), ends[:-1])
+    whole = [own[(own != np.roll(own, 1, axis=1)).all(axis=1)] for own in faces]
+    return of_parts(name, corners[first], dict(zip(parts, whole, strict=True)))
