@@ -34,13 +34,13 @@ _HOMES = {
     "spin": "gapping",
     "term": ".model.base.term",
 }
-_MODULES = ("exact", "regions", "toolkit")
+_MODULES = ("exact", "regions", "shapes", "toolkit")
 
 if TYPE_CHECKING:
     from gapping import Coupling, Gap, Pairing, Peierls, pauli, spin
     from voxelize import InputError, load
 
-    from . import exact, regions, toolkit
+    from . import exact, regions, shapes, toolkit
     from .extend.conformance import check_plugin
     from .model.base.term import term
     from .model.base.units import Units
@@ -57,8 +57,8 @@ if TYPE_CHECKING:
 __all__ = [
     "AccuracyWarning", "Contact", "ConvergenceError", "Coupling", "Eigenstates", "Gap",
     "InputError", "Lead", "Model", "Pairing", "Peierls", "PluginError", "Result", "Study", "Units",
-    "check_plugin", "converge", "exact", "hookimpl", "load", "pauli", "regions", "spin", "term",
-    "toolkit",
+    "check_plugin", "converge", "exact", "hookimpl", "load", "pauli", "regions", "shapes", "spin",
+    "term", "toolkit",
 ]  # fmt: skip
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import pluggy
 
 from voxelize import Shell
-from voxelize.base.errors import finite
+from voxelize.base.errors import finite, positive
 
 from .matrices import pauli, spin
 from .parts import Gap
@@ -15,6 +15,13 @@ from .parts import Gap
 hookimpl = pluggy.HookimplMarker("diracshell")
 
 
+def _checked(function: Callable[..., Gap]) -> Callable[..., Gap]:
+    """Has its options checked before any work, as the toolkit's `option_checks` would."""
+    vars(function)["diracshell_checks"] = {"strength": finite, "scale": positive}
+    return function
+
+
+@_checked
 def axial(shell: Shell, strength: float = 1.0) -> Gap:
     """G τy: gaps any face without knowing its normal, and keeps the Hamiltonian soft.
 
@@ -25,6 +32,7 @@ def axial(shell: Shell, strength: float = 1.0) -> Gap:
     return Gap(strength * pauli("0y"), rim=_sign(strength) * pauli("0y"))
 
 
+@_checked
 def lcm(shell: Shell, strength: float = 100.0, scale: float = 10.0) -> Gap:
     """The paper's local coupling method: G n·σ along the missing-neighbour normal.
 
@@ -37,6 +45,7 @@ def lcm(shell: Shell, strength: float = 100.0, scale: float = 10.0) -> Gap:
     return Gap(onsite, scale, rim=-_sign(strength) * pauli("0y"))  # τy acts as -n·σ
 
 
+@_checked
 def mdm(shell: Shell, strength: float = 100.0, scale: float = 10.0) -> Gap:
     """The paper's mode duplication method: H ηz + G ηx.
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from voxelize import InputError, Shell
 from voxelize.base.arrays import Array
+from voxelize.base.checks import checked_array
 
 from .matrices import expand
 
@@ -79,27 +80,6 @@ class Gap:
 
 
 Part = Coupling | Peierls | Pairing
-
-
-def checked_array(
-    owner: str, what: str, value: Any, shapes: list[tuple[int, ...]] | None, *, real: bool = False
-) -> Array:
-    """`value` as a finite array of one of `shapes`, if any are given. Errors name its `owner`."""
-    try:
-        array = np.asarray(value)
-        array = array.astype(complex if np.iscomplexobj(array) else float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"The {owner} gave {what} that is not an array of numbers.") from None
-    if shapes is not None and array.shape not in shapes:
-        wanted = " or ".join(str(shape) if shape else "a number" for shape in shapes)
-        raise InputError(f"The {owner} gave {what} of shape {array.shape}. It must be {wanted}.")
-    if not np.isfinite(array).all():
-        raise InputError(
-            f"The {owner} gave {what} with NaN or infinity. Make it finite everywhere."
-        )
-    if real and array.imag.any():
-        raise InputError(f"The {owner} is not Hermitian: it gave {what} that is complex, not real.")
-    return array.real if real else array
 
 
 def _hermitian(owner: str, value: Any, shapes: list[tuple[int, ...]]) -> Array:

@@ -16,6 +16,7 @@ import diracshell as ds
 import voxelize
 from diracshell.cli.arguments import parser
 from diracshell.registry import hooks
+from diracshell.registry.loading import KINDS
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -36,7 +37,8 @@ def test_everything_public_is_in_the_manual():
         "api.md": [name for name in ds.__all__ if getattr(ds, name)] + ds.exact.__all__,
         "toolkit.md": ds.toolkit.__all__,
         "voxelize.md": voxelize.__all__,
-        "physics.md": [e.name for e in BUILT_INS if e.kind != "gappings"] + ds.regions.__all__,
+        "physics.md": [e.name for e in BUILT_INS if e.kind in KINDS[1:3]] + ds.regions.__all__,
+        "shapes.md": ds.shapes.__all__,
         "cli.md": [
             flag
             for command in parser()._subparsers._group_actions[0].choices.values()
@@ -79,11 +81,11 @@ def test_code_in_the_manual_runs(path, workspace):
 def public():
     """Every public function and class, and the methods of those, by name."""
     found = {}
-    for module in (ds, ds.toolkit, ds.regions, ds.exact, voxelize):
+    for module in (ds, ds.toolkit, ds.regions, ds.shapes, ds.exact, voxelize):
         for name in module.__all__:
             item = getattr(module, name)
             if inspect.isfunction(item) or inspect.isclass(item):
-                found[name] = item
+                found[f"{module.__name__}.{name}" if name in found else name] = item
             for member, method in inspect.getmembers(item) if inspect.isclass(item) else ():
                 if inspect.isroutine(method) and callable(method) and not member.startswith("_"):
                     found[f"{name}.{member}"] = method
@@ -95,6 +97,7 @@ MADE_FOR_THE_USER = {
     "Eigenstates",
     "Result",
     "Region",
+    "Shape",
     "Shell",
     "Surface",
     "LeadCell",

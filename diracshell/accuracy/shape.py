@@ -10,6 +10,7 @@ from gapping.bends import correction
 from gapping.schemes import Scheme
 from voxelize import Shell, Surface, check_resolution
 from voxelize.base.errors import rounded
+from voxelize.readers.cad import is_fine_enough
 from voxelize.resolution import CLEARANCE, GAP, WALL, rooms
 from voxelize.surface import images_of
 
@@ -22,6 +23,7 @@ _NOTABLE = 0.01  # of the lowest level: what gets a warning
 _REFINEMENT = 0.95  # of one spacing to the next, in the search for one that would do
 SHALLOWEST = 3.0  # steps inside: at 2.5 a wire's cone gains a mass of 0.1, and at 3 one of 0.006
 _MOST_RESTORED = 0.2  # of the area: beyond this, bends lie too close together to act alone
+_ROUGH_FACETS = 5  # times what the reader of CAD files aims at: what gets a warning
 
 
 def tunnelling(where: Surface | Shell, spacing: float) -> float:
@@ -86,6 +88,11 @@ def shape_warnings(shell: Shell, scheme: Scheme) -> list[str]:
         if 0 < 1 - resolution.area / surface.area < share:  # the missing area has been given back
             findings.pop("area", None)
     messages = [*findings.values(), *joining_warnings(surface)]
+    if not is_fine_enough(surface.deflection, _ROUGH_FACETS * spacing):
+        messages.append(
+            f"The facets may lie {surface.deflection / spacing:.2g} steps from the CAD faces. "
+            f"Load the file again with spacing={spacing:g}."
+        )
     if share > _MOST_RESTORED:
         finer = rounded(spacing * 0.8 * _MOST_RESTORED / share)
         messages.append(

@@ -20,6 +20,7 @@ WINDOW = 0.5  # the trusted energies: half the bulk gap
 BULK = 0.85  # from here up, states of the bulk and the inner face crowd in
 
 _ROUNDING = 1e-9  # so that an energy given as exactly the window's edge is inside it
+_FAR_OUTSIDE = 5  # windows: no finer lattice is likely to fit, so the unit is more likely wrong
 _SURFACE_DEPTH = 1.5  # steps: a term is judged where the cone's weight is
 _PLAIN_PLAQUETTES = 0.98  # the share of them that no thin solenoid pierces
 
@@ -47,12 +48,19 @@ def strength_of(parts: Sequence[Part], shell: Shell) -> float:
     return float(max(sizes))
 
 
-def too_strong(label: str, parts: Sequence[Part], shell: Shell) -> list[str]:
+def too_strong(label: str, parts: Sequence[Part], shell: Shell, *, has_units: bool) -> list[str]:
     """A warning if a term, in lattice units, takes the cone out of the trusted window."""
     size = strength_of(parts, shell)
     finer = spacing_for(size, shell.spacing)
     if finer is None:
         return []
+    if size > _FAR_OUTSIDE * WINDOW and not has_units:
+        return [
+            f"The {label} is too strong for the spacing: it is far outside the cone, at "
+            f"{size / WINDOW:.3g} times the trusted window. With no units, energies are in ħv/L "
+            "and fields in ħ/eL². For meV and tesla, give units=ds.Units('nm', 'Bi2Se3'), or "
+            f"--length-unit and --velocity. Otherwise a spacing of {finer:g} would do."
+        ]
     return [
         f"The {label} is too strong for the spacing: its energy scale is {size / WINDOW:.3g} times "
         f"the trusted window. A spacing of {finer:g} would do."

@@ -13,7 +13,17 @@ REPRODUCTIONS = ("sphere", "disk", "monopole", "vortex", "wire")
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"Error: {message}. See '{self.prog} --help'.\n")
+        from voxelize.base.errors import harmless
+
+        self.exit(2, f"Error: {harmless(message)}. See '{self.prog} --help'.\n")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        mend = f"write a decimal point: {text.replace(',', '.')}" if "," in text else "give one"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number; {mend}") from None
 
 
 def _shared(command: argparse.ArgumentParser, default: Any) -> None:
@@ -27,16 +37,20 @@ def _shared(command: argparse.ArgumentParser, default: Any) -> None:
 
 def _lattice(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("mesh", metavar="MESH", help="an STL, OBJ, PLY, OFF, 3MF or GLB file")
+    add(
+        "mesh",
+        metavar="MESH",
+        help="a mesh or CAD file, or a shape such as 'wire(radius=5, length=40)'",
+    )
     add(
         "--spacing",
-        type=float,
+        type=_number,
         metavar="A",
         help="the lattice constant, in the mesh's unit (default: chosen)",
     )
     add(
         "--thickness",
-        type=float,
+        type=_number,
         metavar="D",
         help="of the shell, in lattice steps (default: from the size)",
     )
@@ -135,13 +149,16 @@ def parser() -> argparse.ArgumentParser:
     inspect.add_argument(
         "--save-shell", metavar="FILE.vtk", help="write the shell and its field for ParaView"
     )
+    inspect.add_argument(
+        "--save", metavar="FILE", help="write the clean surface as .obj, .stl, .ply or .vtk"
+    )
     spectrum = command(
         commands, "spectrum", "physics.spectrum", "compute the lowest positive levels"
     )
     _physics(spectrum)
     spectrum.add_argument(
         "--tolerance",
-        type=float,
+        type=_number,
         metavar="T",
         help="refine to this relative error, and give error bars",
     )
@@ -189,9 +206,7 @@ def parser() -> argparse.ArgumentParser:
     new = command(actions, "new", "plugins.new", "write a plugin package to start from")
     new.add_argument("name", metavar="NAME")
     check = command(actions, "check", "plugins.check", "run the conformance checks")
-    check.add_argument(
-        "name", metavar="NAME", help="a gapping, term or observable, a package, or a .py file"
-    )
+    check.add_argument("name", metavar="NAME", help="a function's name, a package, or a .py file")
     check.add_argument(
         "--option",
         action="append",

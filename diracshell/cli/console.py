@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
+from voxelize.base.errors import harmless
+
 from ..results.record import plain
 from ..runtime import progress
 from ..runtime.notices import AccuracyWarning
@@ -19,22 +21,28 @@ class Console:
         self._out = out
         self.as_json = as_json
         self.progress = progress.Display()
+        self._warned: set[str] = set()
 
     def settle(self) -> None:
         self.progress.clear()
 
     def note(self, text: str) -> None:
         self.settle()
-        print(text, file=sys.stderr)
+        print(harmless(text), file=sys.stderr)
 
     def warn(self, messages: Iterable[str]) -> None:
+        """Each message is given once."""
         for message in messages:
-            self.note(f"Warning: {message}")
+            if message not in self._warned:
+                self._warned.add(message)
+                self.note(f"Warning: {message}")
 
     def result(self, data: dict[str, Any], lines: Iterable[str]) -> None:
         """Print `data` as JSON, or `lines` for a reader."""
         self.settle()
-        text = json.dumps(plain(data), allow_nan=False) if self.as_json else "\n".join(lines)
+        text = "\n".join(map(harmless, lines))
+        if self.as_json:
+            text = json.dumps(plain(data), allow_nan=False)
         encoding = self._out.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), file=self._out, flush=True)
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from voxelize import InputError, Surface
+from voxelize.base.checks import point
 
 from ..exact.elements import Continuum, Problem
-from ..model.base.options import point
 from ..model.base.units import Units
 from ..output.result import Result
 from ..results.variable import Variable

@@ -6,16 +6,17 @@ from argparse import Namespace
 from typing import Any
 
 from gapping.schemes import DEFAULT, Scheme
-from voxelize import InputError, Shell, check_resolution, load
+from voxelize import InputError, Shell, check_resolution
 from voxelize.base.atomic import check_writable
 from voxelize.base.errors import printed, whole
 from voxelize.loading import StillOpen
 
 from ..accuracy.shape import shape_warnings
 from ..model.shells import default_spacing, shell_for
+from ..registry.registry import Registry
 from ..solvers.memory import Demand
 from .console import Console, spacing_remark
-from .specs import vectors
+from .specs import surface_of
 
 
 def _lattice(options: Namespace, shell: Shell, scheme: Scheme) -> dict[str, Any]:
@@ -32,10 +33,13 @@ def _lattice(options: Namespace, shell: Shell, scheme: Scheme) -> dict[str, Any]
 
 
 def run(options: Namespace, console: Console) -> None:
+    whole("number of levels", options.levels)
+    surface = surface_of(options, Registry(options.plugin))
     if options.save_shell:
         check_writable(options.save_shell, (".vtk",))
-    whole("number of levels", options.levels)
-    surface = load(options.mesh, open=options.open, periods=vectors(options.periods))
+    if options.save:
+        surface.save(options.save)
+        console.note(f"Wrote {options.save}")
     try:
         scheme = Scheme.named(DEFAULT)
         shell = shell_for(
@@ -68,6 +72,12 @@ def run(options: Namespace, console: Console) -> None:
         "repairs": "; ".join(surface.repairs) or "none needed",
         "spacing": f"{data['spacing']:g}" + spacing_remark(options.spacing, data["spacing"]),
     }
+    if surface.unit:
+        data["unit"] = surface.unit
+        rows["unit"] = f"{surface.unit}, says the file; the coordinates are used as they are"
+    if surface.up:
+        data["up"] = surface.up
+        rows["up"] = f"{surface.up.upper()}-up, by its format; the mesh is not turned"
     if surface.periods is not None:
         data["periods"] = surface.periods.tolist()
         rows["periods"] = ", ".join(map(printed, surface.periods))

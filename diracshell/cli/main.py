@@ -37,8 +37,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Namespace) -> int:
+    from voxelize.base.atomic import start_afresh
+
     from .console import session
 
+    start_afresh()
     module, function = options.handler.split(".")
     with session(as_json=options.json) as console:
         handler = getattr(import_module(f".{module}", __package__), function)
@@ -48,6 +51,8 @@ def _run(options: Namespace) -> int:
 def _reported(error: Exception) -> int:
     """Say what went wrong. Only a bug of ours shows a traceback, which its report will need."""
     import traceback
+
+    from voxelize.base.errors import harmless
 
     from ..runtime.errors import ConvergenceError, bug_report, is_bug
 
@@ -61,5 +66,5 @@ def _reported(error: Exception) -> int:
         traceback.print_exception(error)
         status = _OUR_BUG
         message = bug_report(error)
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {harmless(message)}", file=sys.stderr)
     return status

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 
 from gapping.schemes import DEFAULT, Scheme
-from voxelize import Surface, load
+from voxelize import Surface
 from voxelize.base.arrays import Array
-from voxelize.base.atomic import check_writable
 from voxelize.base.errors import whole
 
+from ..model.base.term import Term
 from ..model.base.units import Units
 from ..model.convergence import refine
 from ..model.model import Model, system_of
 from ..model.shells import shell_for
-from ..output.canvas import PICTURES
-from ..output.result import SUFFIXES, Result
+from ..output.result import Result
 from ..registry.registry import Registry
 from ..results.labelled import outline
 from ..results.vocabulary import SPATIAL
 from .console import Console, spacing_remark, table
 from .crosscheck import beside, second_opinion
-from .specs import call, vectors
+from .outputs import check_format, check_outputs, write_outputs
+from .specs import call, surface_of
 
 # What `spectrum --json` holds, as far as the result has it.
 _LISTED = (
@@ -33,22 +33,9 @@ _LISTED = (
 _CHECKS = ("surface_weight", "kramers_splitting", "leak", "trusted", "residual")
 
 
-def check_outputs(options: Namespace) -> None:
-    for path, suffixes in ((options.output, SUFFIXES), (options.plot, PICTURES)):
-        if path:
-            check_writable(path, suffixes)
-
-
-def write_outputs(result: Result, options: Namespace, console: Console) -> None:
-    for path, write in ((options.output, result.save), (options.plot, result.plot)):
-        if path:
-            write(path)
-            console.note(f"Wrote {path}")
-
-
 def _prepare(options: Namespace, console: Console) -> tuple[Surface, dict[str, Any]]:
     """The surface and the model's options, once all that is quick to check has been checked."""
-    check_outputs(options)
+    check_outputs(options)  # and again below, once the inputs are known
     whole("number of levels", options.levels)
     settings: dict[str, Any] = {
         "gapping": call(options.gapping),
@@ -58,19 +45,25 @@ def _prepare(options: Namespace, console: Console) -> tuple[Surface, dict[str, A
         "plugins": options.plugin,
     }
     registry = Registry(options.plugin)
-    registry.find("gappings", settings["gapping"]["name"])
-    for term in settings["terms"]:
-        given = {key: value for key, value in term.items() if key != "name"}
-        registry.find("terms", term["name"]).check_options(given)
+    for kind, items in (("gappings", [settings["gapping"]]), ("terms", settings["terms"])):
+        for item in map(Term.of, items):
+            registry.find(kind, item.name).check_options(item.options)
     if "observable" in options:
-        registry.find("observables", call(options.observable)["name"])
-    surface = load(options.mesh, open=options.open, periods=vectors(options.periods))
+        item = Term.of(call(options.observable))
+        entry = registry.find("observables", item.name)
+        entry.check_options(item.options)
+        check_format(options.output, [(entry, item.options)])
+    surface = surface_of(options, registry)
+    check_outputs(options)
     for repair in surface.repairs:
         console.note(f"Repaired: {repair}")
     return surface, settings
 
 
-def _model(options: Namespace, surface: Surface, settings: dict[str, Any]) -> Model:
+def _model(
+    options: Namespace, console: Console, surface: Surface, settings: dict[str, Any]
+) -> Model:
+    """Its warnings come at once, so that nobody waits for a solve that they would make void."""
     shell = shell_for(
         surface,
         options.spacing,
@@ -78,7 +71,9 @@ def _model(options: Namespace, surface: Surface, settings: dict[str, Any]) -> Mo
         thickness=options.thickness,
         levels=options.levels,
     )
-    return Model(shell, **settings)
+    model = Model(shell, **settings)
+    console.warn(model.warnings)
+    return model
 
 
 def _heading(options: Namespace, record: dict[str, Any]) -> str:
@@ -112,7 +107,9 @@ def _level_table(result: Result) -> list[str]:
     return table(["level", *rows[0]], [[k, *row.values()] for k, row in enumerate(rows, 1)])
 
 
-def _spectrum(options: Namespace, surface: Surface, settings: dict[str, Any]) -> Result:
+def _spectrum(
+    options: Namespace, console: Console, surface: Surface, settings: dict[str, Any]
+) -> Result:
     """The levels, with their densities if a picture or a file has a use for those."""
     name = "spectrum"
     own: dict[str, Any] = {}
@@ -120,7 +117,7 @@ def _spectrum(options: Namespace, surface: Surface, settings: dict[str, Any]) ->
         name = "density"
         own = {"on": "vertices"}
     if options.tolerance is None:
-        model = _model(options, surface, settings)
+        model = _model(options, console, surface, settings)
         states = model.eigenstates(options.levels, positive=True, seed=options.seed)
         return model.observe(name, states=states, **own)
     settings = settings | {"thickness": options.thickness}
@@ -152,9 +149,9 @@ def spectrum(options: Namespace, console: Console) -> None:
     if options.cross_check:
         # The finite elements go first, so that a model which they cannot solve costs no work.
         opinion = second_opinion(surface, options.levels, settings["terms"], settings["units"])
-        result = beside(_spectrum(options, surface, settings), opinion, surface, settings["units"])
-    else:
-        result = _spectrum(options, surface, settings)
+    result = _spectrum(options, console, surface, settings)
+    if options.cross_check:
+        result = beside(result, opinion, surface, settings["units"])
     write_outputs(result, options, console)
     lines = [_heading(options, result.record), "", *_level_table(result)]
     console.result(_spectrum_as_json(result), lines)
@@ -164,7 +161,7 @@ def spectrum(options: Namespace, console: Console) -> None:
 def observe(options: Namespace, console: Console) -> None:
     given = call(options.observable)
     name = given.pop("name")
-    model = _model(options, *_prepare(options, console))
+    model = _model(options, console, *_prepare(options, console))
     if system_of(model).recipe.registry.find("observables", name).needs_states(model, given):
         given.setdefault("levels", options.levels)
     result = model.observe(name, **given)

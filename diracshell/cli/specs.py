@@ -4,48 +4,46 @@ from __future__ import annotations
 
 import ast
 import re
+from argparse import Namespace
 from typing import Any
 
-from voxelize import InputError
+from voxelize import InputError, Surface, load
 
-from ..model.base.expressions import Expression
+from ..model.base.calls import constant, given_twice, keywords_of, parsed, unreadable, value_of
+from ..model.base.sources import source_of
+from ..registry.registry import Registry
 
 
-def _keywords(arguments: str) -> dict[str, Any] | None:
-    """The options in '(option=value, ...)', or None if it is not of that form."""
-    source = f"f{arguments}"
-    try:
-        node = ast.parse(source, mode="eval").body
-    except (SyntaxError, ValueError, RecursionError):
-        return None
-    if not isinstance(node, ast.Call) or node.args or not all(key.arg for key in node.keywords):
-        return None
-
-    def value(item: ast.expr) -> Any:
-        try:
-            return ast.literal_eval(item)
-        except (ValueError, TypeError):
-            return Expression(ast.get_source_segment(source, item) or "").simplified()
-
-    return {str(keyword.arg): value(keyword.value) for keyword in node.keywords}
+def _keywords(arguments: str, text: str, form: str) -> dict[str, Any]:
+    """The options in '(option=value, ...)', which is part of a text of that form."""
+    node = parsed(f"f{arguments}", form, shown=text)
+    if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name) or node.args:
+        raise unreadable(text, form)
+    return keywords_of(node, lambda item: value_of(item, constant))
 
 
 def call(text: str) -> dict[str, Any]:
     """'name' or 'name(option=value, ...)' as a dict."""
     name, bracket, rest = text.strip().partition("(")
-    options = _keywords(f"({rest}") if bracket else {}
-    if options is None:
-        raise InputError(f"Cannot read {text!r}. Write it as name(option=value, ...), in quotes.")
+    options = _keywords(f"({rest}", text, "name(option=value, ...)") if bracket else {}
     return {**options, "name": name.strip()}
+
+
+def surface_of(options: Namespace, registry: Registry) -> Surface:
+    """That of the file or the shape which a command names."""
+    source = source_of(options.mesh, registry)
+    periods = vectors(options.periods)
+    return load(source, open=options.open, periods=periods, spacing=options.spacing)
 
 
 def assignments(texts: list[str]) -> dict[str, Any]:
     """Some 'option=value' as a dict."""
     found: dict[str, Any] = {}
     for text in texts:
-        options = _keywords(f"({text})")
-        if not options:
-            raise InputError(f"Cannot read {text!r}. Write it as option=value, in quotes.")
+        if not (options := _keywords(f"({text})", text, "option=value")):
+            raise unreadable(text, "option=value")
+        for name in options.keys() & found.keys():
+            raise given_twice(name)
         found |= options
     return found
 

@@ -20,9 +20,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gapping.parts import checked_array
 from voxelize import InputError, Surface, load
 from voxelize.base.arrays import Array, area_vectors, dot, length, unit
+from voxelize.base.checks import checked_array
 from voxelize.base.errors import whole
 from voxelize.base.limits import TooLarge, free_memory
 from voxelize.base.topology import Edges, components

@@ -14,6 +14,7 @@ from voxelize.base.arrays import Array, length
 from voxelize.base.errors import InputError, unknown
 
 from ..exact import sphere as sphere_levels
+from ..model.base.sources import made
 from ..model.model import Model
 from ..registry.entry import Entry
 from ..registry.loading import KINDS, local_entries
@@ -35,7 +36,7 @@ _SHELL_ARRAYS = ("cells", "distances", "normals", "faces", "overhang")
 
 @dataclass(frozen=True)
 class Outcome:
-    """One check of one gapping, term or observable."""
+    """One check of one gapping, term, observable or shape."""
 
     subject: str
     check: str
@@ -55,7 +56,7 @@ def check_plugin(
     """Run the conformance checks, on a sphere of radius 11.
 
     Args:
-        name: of a gapping, term or observable; or of a package or .py file, for all that it offers.
+        name: of a plugin's function; or of a package or .py file, for all that it offers.
         plugins: local plugins, as for `Model`.
         options: for each function under test that takes them. They go before its `sample_options`.
             A needed option that neither gives is set to 0.05.
@@ -74,11 +75,15 @@ def check_plugin(
     with silenced():
         sphere = load(lambda points: length(points) - _RADIUS)
         for entry in entries:
-            shell = build_shell(sphere, entry.sample_spacing, inner=_INNER, outer=_OUTER)
             # An option that none of them takes goes to all, whose checks then say so.
             own = {key: given[key] for key in given if entry.takes(key) or key not in taken}
             chosen = dict.fromkeys(entry.needed, _ANY_NUMBER) | entry.samples | own
-            for check, passed, detail in _findings(entry, shell, chosen):
+            if entry.kind == "shapes":
+                findings = _of_shape(entry, chosen)
+            else:
+                shell = build_shell(sphere, entry.sample_spacing, inner=_INNER, outer=_OUTER)
+                findings = _findings(entry, shell, chosen)
+            for check, passed, detail in findings:
                 outcomes.append(Outcome(entry.label, check, bool(passed), detail))
     return outcomes
 
@@ -117,6 +122,16 @@ def _findings(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_
     ]
     detail = f"it changed {', '.join(changed)}" if changed else ""
     yield _Finding("leaves the shell untouched", not changed, detail)
+
+
+def _of_shape(entry: Entry, options: dict[str, Any]) -> Iterator[_Finding]:
+    try:
+        first, second = (load(made(entry, **options)) for _ in range(2))
+    except InputError as error:
+        yield _Finding("gives a surface", False, str(error))
+        return
+    yield _Finding("gives a surface", True, "; ".join([repr(first), *first.repairs]))
+    yield _Finding("gives the same surface twice", first.sha256 == second.sha256)
 
 
 def _of_matrix(build: Callable[[], Model]) -> Iterator[_Finding]:

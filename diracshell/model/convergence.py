@@ -18,6 +18,7 @@ from ..accuracy.errorbars import Judgement, judge
 from ..accuracy.extrapolation import RATIO, Estimate
 from ..output.result import Result
 from ..registry.defaults import DEFAULT_OBSERVABLE
+from ..registry.registry import Registry
 from ..results.variable import Variable
 from ..runtime import progress
 from ..runtime.notices import announce, silenced
@@ -26,6 +27,7 @@ from ..solvers.memory import Demand
 from ..states.eigenstates import Eigenstates, origin_of
 from ..states.search import Request
 from ..states.weyl import TooCoarse, coarsest
+from .base.sources import source_of
 from .model import Model, system_of
 from .shells import shell_for
 
@@ -50,7 +52,7 @@ def converge(
     If the tolerance is out of reach, the result is the best that fits, and a warning says so.
 
     Args:
-        surface: anything that `load` takes.
+        surface: anything that `load` takes, or a shape's text.
         levels: how many.
         tolerance: the largest error, relative to each level.
         spacing: the first and coarsest one. One too coarse to hold the levels is passed over.
@@ -65,7 +67,8 @@ def converge(
         >>> (11 * result["energies"]).round(2), result["errors"] < 0.01 * result["energies"]
         (array([1., 1.]), array([ True,  True]))
     """
-    surface = load(surface, open=options.pop("open", None), periods=options.pop("periods", None))
+    source = source_of(surface, Registry(options.get("plugins", ())))
+    surface = load(source, open=options.pop("open", None), periods=options.pop("periods", None))
     refined = refine(surface, levels, tolerance, spacing, seed, options)
     result = refined.observed(DEFAULT_OBSERVABLE)
     announce(result.warnings)

@@ -10,6 +10,7 @@ from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, Surface, load
 from voxelize.base import errors
 from voxelize.base.arrays import Array
+from voxelize.base.checks import point
 
 from ..output.result import Result
 from ..output.summary import summary_html
@@ -20,7 +21,7 @@ from ..runtime import progress
 from ..runtime.notices import announce
 from ..states.eigenstates import Eigenstates, origin_of
 from ..states.search import Request
-from .base.options import point
+from .base.sources import source_of
 from .base.system import Chosen, Recipe, System
 from .base.term import Term
 from .base.units import Units
@@ -39,7 +40,8 @@ class Model:
     says otherwise.
 
     Args:
-        surface: anything that `load` takes, or another model's `shell`, which is then reused.
+        surface: anything that `load` takes, a shape's text such as "sphere(11)", or another
+            model's `shell`, which is then reused.
         spacing: the lattice constant. By default it follows the surface's area and thin parts.
         gapping: "axial", "lcm", "mdm", a plugin's name, a gapping's function, or a dict of
             "name" and options.
@@ -97,7 +99,9 @@ class Model:
             registry,
         )
         if not isinstance(surface, Shell):
-            surface = load(surface, open=open, periods=periods)
+            surface = load(
+                source_of(surface, registry), open=open, periods=periods, spacing=spacing
+            )
             surface = shell_for(surface, spacing, scheme, thickness=thickness)
         elif spacing not in (None, surface.spacing) or thickness is not None or periods is not None:
             raise InputError("A shell has its own spacing, thickness and periods. Leave those out.")

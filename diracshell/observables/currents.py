@@ -10,6 +10,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
+from . import checks
 from .condensate import (
     NARROWER,
     STRAY,
@@ -33,6 +34,13 @@ def _needs_states(model: ds.Model, options: Mapping[str, Any]) -> bool:
 
 
 @toolkit.needs_states(_needs_states)
+@toolkit.gives(surface=checks.on_vertices)
+@toolkit.option_checks(
+    by=checks.SUMS,
+    on=checks.PLACES,
+    kind=("probability", "charge"),
+    temperature=toolkit.not_negative,
+)
 def current(
     model: ds.Model,
     states: ds.Eigenstates | None,
@@ -60,7 +68,6 @@ def current(
     """
     currents = toolkit.Currents(model, kind)
     thermal = toolkit.thermal_energy(model, temperature)
-    toolkit.choice("place", on, ("both", "sites", "vertices"))
     if states is None:
         return _at_equilibrium(model, currents, thermal, on)
     if thermal:

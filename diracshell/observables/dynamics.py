@@ -11,8 +11,11 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
+from . import checks
+
 _LEAST_ALONG_SURFACE = 0.5  # of the momentum
 _FAR_SIDE = -0.5  # the cosine between two normals, beyond which a face is the back of a thin part
+_BYTES_A_DENSITY = 24  # for each time and place
 
 # The filter that keeps the upper half of the cone. It rises at the Dirac point, and is all but 1
 # by the packet's own energy. It falls again between the trusted window and the bulk bands.
@@ -23,6 +26,14 @@ _FILTER_ACCURACY = 1e-4  # it only shapes the packet, which is normalised afterw
 
 
 @toolkit.sample_options(times=(0, 5), centre=(0, 0, 11), momentum=(0.2, 0, 0), width=4.0)
+@toolkit.gives(surface=checks.on_vertices)
+@toolkit.option_checks(
+    times=toolkit.numbers,
+    centre=toolkit.point,
+    momentum=toolkit.point,
+    width=toolkit.positive,
+    on=checks.PLACES,
+)
 def wave_packet(
     model: ds.Model,
     times: Any,
@@ -51,6 +62,12 @@ def wave_packet(
     if model.periods is not None:
         raise ds.InputError("A packet is not periodic. Give a finite mesh of several cells.")
     kernel = toolkit.Kernel(model)
+    hbar = model.units.energy * model.units.time
+    steps = np.diff(times, prepend=0.0) / hbar
+    shorter = model.units.label("Ask for shorter times: they are in {time}.")
+    kernel.check_cost(kernel.bound * np.abs(steps), 1, shorter)
+    maps = _BYTES_A_DENSITY * len(times) * (model.sites + len(model.surface.vertices))
+    toolkit.check_memory(maps, f"The densities at {len(times):,} times", "Ask for fewer.")
     warnings = []
     if initial is not None:
         packet = _given(model, initial)
@@ -58,7 +75,6 @@ def wave_packet(
         raise ds.InputError("Give the packet's centre, momentum and width, or an initial vector.")
     else:
         momentum = toolkit.point("momentum", momentum)
-        width = toolkit.positive("width", width)
         packet = _gaussian(model, toolkit.point("centre", centre), momentum, width)
         mean_energy = model.units.energy * float(np.linalg.norm(momentum))
         packet = kernel.apply(_upper_cone(model, packet, mean_energy), packet, _FILTER_ACCURACY)
@@ -68,11 +84,10 @@ def wave_packet(
         raise ds.InputError("The initial vector is zero. Give one with some weight.")
     packet = packet / np.linalg.norm(packet)
 
-    hbar = model.units.energy * model.units.time
     weights = np.empty((len(times), model.sites))
-    for k, step in enumerate(np.diff(times, prepend=0.0)):
+    for k, step in enumerate(steps):
         toolkit.progress("Evolving", k / len(times))
-        packet = kernel.apply(partial(_propagator, step / hbar), packet)
+        packet = kernel.apply(partial(_propagator, step), packet)
         weights[k] = (np.abs(packet) ** 2).sum(axis=1)
 
     centres = weights @ model.shell.feet

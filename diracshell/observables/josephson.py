@@ -35,6 +35,10 @@ _CAPS = [ds.term("pairing", value=0.2, region=side) for side in ("z > 5", "z < -
 @toolkit.sample_options(region="z > 0", phases=[1.0])
 @toolkit.sample_terms(*_CAPS)
 @toolkit.sample_spacing(2)
+@toolkit.gives()
+@toolkit.option_checks(
+    region=toolkit.as_region, phases=toolkit.numbers, temperature=toolkit.not_negative
+)
 def supercurrent(
     model: ds.Model, region: Any, phases: Any = None, temperature: float = 0.0
 ) -> dict[str, Any]:

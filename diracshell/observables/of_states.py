@@ -9,6 +9,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
+from . import checks
 from .sums import summed
 
 
@@ -16,6 +17,8 @@ def _probability(vector: np.ndarray) -> np.ndarray:
     return (np.abs(vector) ** 2).sum(axis=1)
 
 
+@toolkit.gives(surface=checks.on_vertices)
+@toolkit.option_checks(by=checks.SUMS, on=checks.PLACES)
 def density(
     model: ds.Model, states: ds.Eigenstates, by: str = "level", on: str = "both"
 ) -> dict[str, Any]:
@@ -32,6 +35,8 @@ def density(
     return output | toolkit.on_mesh(model, "density", (*dims, "site"), values, on=on)
 
 
+@toolkit.gives(surface=checks.on_vertices)
+@toolkit.option_checks(by=checks.SUMS, on=checks.PLACES)
 def spin(
     model: ds.Model, states: ds.Eigenstates, by: str = "level", on: str = "both"
 ) -> dict[str, Any]:
@@ -55,6 +60,8 @@ def spin(
     return output | toolkit.on_mesh(model, "spin", (*dims, "site", "xyz"), values, on=on)
 
 
+@toolkit.gives()
+@toolkit.option_checks(by=checks.SUMS)
 def participation(model: ds.Model, states: ds.Eigenstates, by: str = "level") -> dict[str, Any]:
     """The participation ratio (∫ρ)² / (Area ∫ρ²): the share of the surface that is occupied.
 
@@ -72,6 +79,8 @@ def participation(model: ds.Model, states: ds.Eigenstates, by: str = "level") ->
     return output | {"participation": (dims, (rho @ areas) ** 2 / (rho**2 @ areas) / areas.sum())}
 
 
+@toolkit.gives()
+@toolkit.option_checks(normal=("x", "y", "z"), offset=toolkit.finite, by=checks.SUMS)
 def cross_section(
     model: ds.Model,
     states: ds.Eigenstates,
@@ -94,11 +103,11 @@ def cross_section(
         `section_gapped` (m,). `section_axis` is 0, 1 or 2.
     """
     shell = model.shell
-    axis = "xyz".index(toolkit.choice("axis", normal, ("x", "y", "z")))
+    axis = "xyz".index(normal)
     if offset is None:
         offset = shell.grid.origin[axis]
     heights = shell.positions[:, axis]
-    nearest = heights[np.argmin(np.abs(heights - toolkit.finite("offset", offset)))]
+    nearest = heights[np.argmin(np.abs(heights - offset))]
     cut = np.abs(heights - nearest) < model.spacing / 2
 
     dims, values, output = summed(model, states, by, lambda vector: _probability(vector[cut]))

@@ -27,7 +27,29 @@ _FAINT = 1e-3  # in e²/ħ, against a flat sheet's 1/16: a smaller absorption co
 _LINES_AT_A_TIME = 2000
 
 
+def _photon_energies(values: Any) -> np.ndarray:
+    energies = toolkit.numbers("photon energies", values)
+    if energies.min() < 0 or energies.max() == 0:
+        raise ds.InputError("Give photon energies of zero or more, and at least one above zero.")
+    return energies
+
+
+def _unit_vector(polarisation: Any) -> np.ndarray:
+    field = toolkit.numbers("polarisation", polarisation, real=False)
+    if field.shape != (3,) or not field.any():
+        raise ds.InputError("Give the polarisation as three numbers that are not all zero.")
+    return field / np.linalg.norm(field)
+
+
 @toolkit.sample_options(energies=[0.1, 0.18], broadening=0.01)
+@toolkit.gives()
+@toolkit.option_checks(
+    energies=_photon_energies,
+    polarisation=_unit_vector,
+    chemical_potential=toolkit.finite,
+    temperature=toolkit.not_negative,
+    broadening=toolkit.positive,
+)
 def absorption(
     model: ds.Model,
     energies: Any,
@@ -53,12 +75,8 @@ def absorption(
         `absorption` (energies,) in e²/ħ. A flat sheet has 1/16 above twice its chemical potential.
         A periodic model also has `absorption_error`, from the mesh over its zone.
     """
-    energies = toolkit.numbers("photon energies", energies)
-    if energies.min() < 0 or energies.max() == 0:
-        raise ds.InputError("Give photon energies of zero or more, and at least one above zero.")
-    width = (
-        energies.max() / 50 if broadening is None else toolkit.positive("broadening", broadening)
-    )
+    energies = _photon_energies(energies)
+    width = energies.max() / 50 if broadening is None else broadening
     field = _unit_vector(polarisation)
     thermal = toolkit.thermal_energy(model, temperature)
     fermi = toolkit.finite("chemical potential", chemical_potential)
@@ -224,10 +242,3 @@ def _averaged(zone: toolkit.Zone, momenta: np.ndarray, light: _Light) -> tuple[_
             nearest = min(nearest, np.abs(own.energies - light.fermi).min())
     is_metal = nearest < light.width / 4 + light.thermal
     return _Lines(sums[0] / len(momenta), sums[1] / len(momenta), left_out), bool(is_metal)
-
-
-def _unit_vector(polarisation: Any) -> np.ndarray:
-    field = toolkit.numbers("polarisation", polarisation, real=False)
-    if field.shape != (3,) or not field.any():
-        raise ds.InputError("Give the polarisation as three numbers that are not all zero.")
-    return field / np.linalg.norm(field)

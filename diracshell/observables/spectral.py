@@ -7,17 +7,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 import diracshell as ds
 from diracshell import toolkit
 
-from . import zones
+from . import checks, zones
 
 # The defaults, in lattice units.
 _GRID = np.linspace(-0.5, 0.5, 201)  # the trusted window
 _RESOLUTION = 0.025  # five points of that grid
 
 _ACCURACY = 1e-5  # of the filter: far under the statistical error, and above single precision
+_GAUSSIAN_TERMS = 2.4  # of that filter, times its width over the bound
+_BYTES_A_SAMPLE = 32  # of a map, for each vector and place
+_CHEAPER = "Use a wider resolution, fewer vectors or a larger spacing."
 
 _VECTORS_A_MOMENTUM = 8  # at least. Fewer would cost the kernel as much
 _LEVEL_REACH = 4.0  # standard deviations, beyond which a level has 3e-5 of its weight
@@ -38,14 +42,22 @@ def _density(moments: np.ndarray, energies: np.ndarray, bound: float) -> np.ndar
     weights = jackson(count)
     weights[1:] *= 2
     angles = np.arccos(energies / bound)
-    polynomials = np.cos(np.outer(np.arange(count), angles))
-    return (moments * weights) @ polynomials / (np.pi * bound * np.sin(angles))
+    sums = chebval(energies / bound, (moments * weights).T)
+    return np.asarray(sums / (np.pi * bound * np.sin(angles)))
 
 
 def _width(model: ds.Model, resolution: float | None) -> float:
-    if resolution is None:
-        return _RESOLUTION * model.lattice_energy
-    return toolkit.positive("resolution", resolution)
+    return _RESOLUTION * model.lattice_energy if resolution is None else resolution
+
+
+def _check_resolution(kernel: toolkit.Kernel, width: float) -> None:
+    finest = math.pi * kernel.bound / kernel.MOST_TERMS
+    if width < finest:
+        raise ds.InputError(
+            f"A resolution of {width:.3g} takes over {kernel.MOST_TERMS:,} products with H. Use a "
+            f"wider resolution than {toolkit.rounded(finest, up=True):g}, or get single levels "
+            "from `spectrum`."
+        )
 
 
 def _standard_error(samples: np.ndarray) -> np.ndarray:
@@ -91,6 +103,7 @@ def _by_expansion(
     vectors, seed = draws
     models, count = zones.across_the_zone(model, width)
     each = _each(vectors, count)
+    kernel.check_cost(math.pi * kernel.bound / width / 2, each * count, _CHEAPER)
     total: Any = 0.0
     for k, own in enumerate(models):
         if count > 1:
@@ -102,6 +115,19 @@ def _by_expansion(
     return total / count, count
 
 
+def _check_moments(moments: Any) -> None:
+    toolkit.whole("number of moments", moments, least=2, most=toolkit.Kernel.MOST_TERMS)
+
+
+@toolkit.gives()
+@toolkit.option_checks(
+    energies=toolkit.numbers,
+    resolution=toolkit.positive,
+    moments=_check_moments,
+    vectors=checks.vectors,
+    seed=checks.seed,
+    region=toolkit.as_region,
+)
 def dos(
     model: ds.Model,
     energies: Any = None,
@@ -137,23 +163,18 @@ def dos(
         >>> round(np.trapezoid(result["dos"], energies))
         2
     """
-    vectors = toolkit.whole("number of vectors", vectors, least=2)
     if moments is not None and resolution is not None:
         raise ds.InputError("Give either a resolution or a number of moments, not both.")
     if energies is None:
         energies = _GRID * model.lattice_energy
     energies = toolkit.numbers("energies", energies)
-    seed = toolkit.whole("seed", seed, least=0)
 
     kernel = toolkit.Kernel(model)
     bound = kernel.bound
     if np.abs(energies).max() >= bound:
         raise ds.InputError(f"Give energies as a list of numbers within ±{bound:.3g}.")
-    if moments is None:
-        width = _width(model, resolution)
-    else:
-        moments = toolkit.whole("number of moments", moments, least=2)
-        width = math.pi * bound / toolkit.finite("number of moments", moments)
+    width = _width(model, resolution) if moments is None else math.pi * bound / moments
+    _check_resolution(kernel, width)
     shares = toolkit.Lattice(model.shell, model.units).share(region)
 
     if zones.is_endless(model) and (summed := _from_levels(model, energies, width, shares)):
@@ -178,6 +199,14 @@ def dos(
 
 
 @toolkit.sample_options(energy=0.1, resolution=0.1, vectors=4)
+@toolkit.gives(surface=checks.on_vertices, table=False)
+@toolkit.option_checks(
+    energy=toolkit.finite,
+    resolution=toolkit.positive,
+    vectors=checks.vectors,
+    seed=checks.seed,
+    on=checks.PLACES,
+)
 def ldos(
     model: ds.Model,
     energy: float,
@@ -204,10 +233,7 @@ def ldos(
         `ldos` (sites,) in states per energy, and `surface_ldos` (vertices,) per area too. Each has
         its standard error, as `ldos_error` and `surface_ldos_error`.
     """
-    energy = toolkit.finite("energy", energy)
     width = _width(model, resolution)
-    vectors = toolkit.whole("number of vectors", vectors, least=2)
-    seed = toolkit.whole("seed", seed, least=0)
     kernel = toolkit.Kernel(model)
     if abs(energy) >= kernel.bound:
         raise ds.InputError(f"Give an energy within ±{kernel.bound:.3g}.")
@@ -215,8 +241,13 @@ def ldos(
     def root_of_gaussian(level: np.ndarray) -> np.ndarray:
         return np.exp(-((level - energy) ** 2) / (4 * width**2))
 
+    _check_resolution(kernel, width)
     models, momenta = zones.across_the_zone(model, width)
     each = _each(vectors, momenta)
+    terms = _GAUSSIAN_TERMS * kernel.bound / width
+    kernel.check_cost(terms, each * momenta, _CHEAPER)
+    maps = _BYTES_A_SAMPLE * each * (model.sites + len(model.surface.vertices))
+    toolkit.check_memory(maps, f"The maps of {each:,} vectors", "Ask for fewer vectors.")
     total: Any = 0.0
     for k, own in enumerate(models):
         kernel = kernel if own is model else toolkit.Kernel(own)

@@ -11,6 +11,7 @@ import diracshell as ds
 from diracshell import toolkit
 
 
+@toolkit.gives()
 def spectrum(model: ds.Model, states: ds.Eigenstates) -> dict[str, Any]:
     """The energies, their degeneracies and the checks on each state.
 
@@ -41,7 +42,6 @@ def summed(
         "state": np.arange(len(states)),
         "total": np.zeros(len(states), int),
     }
-    toolkit.choice("way to sum", by, groups)
     sums: dict[int, np.ndarray] = {}
     for group, vector in zip(groups[by], states.each(), strict=True):
         sums[group] = sums.get(group, 0) + measure(vector)

@@ -7,23 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from voxelize import InputError
-from voxelize.base.atomic import replacing
+from voxelize.base.arrays import Array, length
 from voxelize.base.vtk import write_vtk
+from voxelize.base.writers import write_ply
 
 from ..results.labelled import Labelled
-from ..results.painted import frames, painted
+from ..results.painted import frames, is_swept, painted
+
+SEVERAL_MESHES = "A VTK or PLY file holds one mesh, and this study has several. Save it as .nc."
+NO_SURFACE = "This result holds nothing on the surface. Observe 'density', or save it as .nc."
 
 
 def write_surface(result: Labelled, path: Path) -> None:
     """Write legacy VTK or binary PLY, by the suffix."""
-    if "mesh" in result and len(result["mesh"]) > 1:
-        raise InputError(
-            "A VTK or PLY file holds one mesh, and this study has several. Save it as .nc."
-        )
+    if ("mesh" in result and len(result["mesh"]) > 1) or is_swept(result):
+        raise InputError(SEVERAL_MESHES)
     if (mesh := painted(result, fine=False)) is None:
-        raise InputError(
-            "This result holds nothing on the surface. Observe 'density', or save it as .nc."
-        )
+        raise InputError(NO_SURFACE)
     data = {
         key: values
         for name, field in mesh.fields.items()
@@ -32,20 +32,20 @@ def write_surface(result: Labelled, path: Path) -> None:
     if path.suffix.lower() == ".vtk":
         write_vtk(path, mesh.vertices, mesh.faces, data)
         return
-    columns = dict(zip("xyz", mesh.vertices.T, strict=True))
+    columns = _colours(next(iter(data.values()))) if data else {}
     for name, values in data.items():
         if values.ndim == 1:
             columns[name] = values
         else:
             columns |= {f"{name}_{axis}": part for axis, part in zip("xyz", values.T, strict=True)}
-    header = [
-        "ply", "format binary_little_endian 1.0", f"element vertex {len(mesh.vertices)}",
-        *(f"property double {name}" for name in columns),
-        f"element face {len(mesh.faces)}", "property list uchar int vertex_indices", "end_header\n",
-    ]  # fmt: skip
-    faces = np.empty(len(mesh.faces), [("size", "u1"), ("corners", "<i4", 3)])
-    faces["size"] = 3
-    faces["corners"] = mesh.faces
-    with replacing(path) as scratch:
-        table = np.column_stack(list(columns.values())).astype("<f8")
-        scratch.write_bytes("\n".join(header).encode() + table.tobytes() + faces.tobytes())
+    write_ply(path, mesh.vertices, mesh.faces, columns)
+
+
+def _colours(values: Array) -> dict[str, Array]:
+    """ParaView reads no values from a PLY file but its colours."""
+    from matplotlib import colormaps
+    from matplotlib.colors import Normalize
+
+    sizes = np.nan_to_num(values if values.ndim == 1 else length(values))
+    colours = colormaps["viridis"](Normalize(min(0, sizes.min()), sizes.max())(sizes), bytes=True)
+    return dict(zip(("red", "green", "blue"), colours.T, strict=False))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import io
 import json
 import os
 from typing import Any
@@ -77,8 +78,11 @@ def to_dataset(result: Labelled) -> Any:
 
 
 def write_netcdf(result: Labelled, path: str | os.PathLike[str]) -> None:
+    """HDF5 crashes when a write fails, so it writes to memory, and never to the disk."""
+    image = io.BytesIO()
+    to_dataset(result).to_netcdf(image, engine="h5netcdf")
     with replacing(path) as scratch:
-        to_dataset(result).to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(image.getbuffer())
 
 
 def read_netcdf(path: str | os.PathLike[str]) -> Labelled:

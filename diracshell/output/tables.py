@@ -16,6 +16,8 @@ from ..results.labelled import Labelled
 from ..results.variable import Variable
 from ..results.vocabulary import SPATIAL
 
+NO_TABLE = "This result holds only values on the surface. Save it as .vtk or .nc."
+
 
 def _cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
@@ -29,9 +31,7 @@ def write_csv(result: Labelled, path: Path) -> None:
     small = {name: v for name, v in result.variables.items() if not SPATIAL & set(v.dims)}
     data = {name: v for name, v in small.items() if v.dims != (name,)}
     if not data:
-        raise InputError(
-            "This result holds only values on the surface. Save it as .vtk, .ply or .nc."
-        )
+        raise InputError(NO_TABLE)
     shapes = list({v.dims: v.values.shape for v in data.values()}.items())
     blocks = [
         (dims, shape) for dims, shape in shapes if not any(set(dims) < set(o) for o, _ in shapes)

@@ -13,6 +13,7 @@ SPACING = "diracshell_spacing"
 CHECKS = "diracshell_checks"
 TERMS = "diracshell_terms_of_sample"
 STATES = "diracshell_needs_states"
+GIVES = "diracshell_gives"
 LOCAL = "diracshell_ends_at_leads"
 
 
@@ -61,13 +62,30 @@ def needs_states(test: Callable[[Any, Any], bool]) -> Callable[[Function], Funct
     return _declaring(STATES, test)
 
 
-def option_checks(**checks: Callable[[Any], object]) -> Callable[[Function], Function]:
+def option_checks(
+    **checks: Callable[..., object] | tuple[object, ...],
+) -> Callable[[Function], Function]:
     """A decorator that has options checked as soon as they are given, before a study's work.
 
     Args:
-        checks: by option, a function of its value that raises `InputError` if that is unsound.
+        checks: by option, a tuple of its choices, or a function that raises `InputError` if it is
+            unsound. That takes the value, or the name and the value, as `finite` does. Regions and
+            terminals that it returns are then checked against each mesh. A default of None passes.
     """
     return _declaring(CHECKS, checks)
+
+
+def gives(
+    *, surface: bool | Callable[[Any], bool] = False, table: bool = True
+) -> Callable[[Function], Function]:
+    """A decorator that says what an observable gives, so that a wrong file is refused at once.
+
+    Args:
+        surface: whether it has values on the mesh's vertices, as .vtk and .ply need. Or a function
+            of its options, with their defaults, that says so.
+        table: whether it has any values that are not on the mesh or the sites, as .csv needs.
+    """
+    return _declaring(GIVES, (surface, table))
 
 
 def ends_at_leads(function: Function) -> Function:

@@ -2,6 +2,7 @@
 
 BUILT_IN_PLUGINS = (
     "gapping.builtin",
+    "diracshell.shapes",
     "diracshell.terms",
     "diracshell.observables",
     "diracshell.transport",

@@ -1,20 +1,27 @@
-"""One gapping, term or observable, and the calling of it."""
+"""One gapping, term, observable or shape, and the calling of it."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from voxelize.base.errors import InputError, unknown
 
 from ..runtime.errors import PluginError, within
 from .blame import blamed_on
-from .declarations import CHECKS, LOCAL, SAMPLES, SPACING, STATES, TERMS
+from .declarations import CHECKS, GIVES, LOCAL, SAMPLES, SPACING, STATES, TERMS
 
 BUILT_IN = "built-in"
+
+
+def _among(what: str, value: Any, choices: tuple[Any, ...]) -> Any:
+    if not isinstance(value, Hashable) or value not in choices:
+        raise unknown(what, value, map(str, choices))
+    return value
 
 
 @dataclass(frozen=True)
@@ -55,10 +62,11 @@ class Entry:
     def ends_at_leads(self) -> bool:
         return getattr(self.function, LOCAL, False)
 
-    @property
+    @cached_property
     def _parameters(self) -> list[inspect.Parameter]:
-        """All but the first, which takes the shell, the lattice or the model."""
-        return list(inspect.signature(self.function).parameters.values())[1:]
+        """All but the first, which takes the shell, the lattice or the model. A shape has none."""
+        parameters = list(inspect.signature(self.function).parameters.values())
+        return parameters if self.kind == "shapes" else parameters[1:]
 
     @property
     def options(self) -> dict[str, inspect.Parameter]:
@@ -89,8 +97,25 @@ class Entry:
         stated = given.get("states") is not None or "levels" in given
         return stated or test is None or bool(self.run(test, model, given))
 
-    def check_options(self, given: Mapping[str, Any]) -> None:
-        """Refuse options that it lacks, demand those that it needs, and run its own checks."""
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {
+            name: own.default for name, own in self.options.items() if own.default is not own.empty
+        }
+
+    def gives(self, given: Mapping[str, Any]) -> tuple[bool, bool]:
+        """Whether it may give values on the vertices with these options, and any for a table."""
+        surface, table = getattr(self.function, GIVES, (True, True))
+        if callable(surface):
+            surface = self.run(surface, self.defaults | dict(given))
+        return bool(surface), table
+
+    def check_options(self, given: Mapping[str, Any]) -> list[Any]:
+        """Refuse options that it lacks, and demand those that it needs.
+
+        Returns:
+            What its own checks return.
+        """
         known = list(self.options)
         if self.takes("states"):
             known.append("levels")  # from which `Model.observe` makes the states
@@ -100,9 +125,19 @@ class Entry:
         for name in self.needed:
             if name not in given:
                 raise InputError(f"The {self.label} needs the option {name!r}. Give it a value.")
-        for name, check in getattr(self.function, CHECKS, {}).items():
-            if name in given:
-                self.run(check, given[name])
+        left_out = {name for name, default in self.defaults.items() if default is None}
+        return [
+            self._checked(check, name, given[name])
+            for name, check in getattr(self.function, CHECKS, {}).items()
+            if name in given and not (given[name] is None and name in left_out)
+        ]
+
+    def _checked(self, check: Any, name: str, value: Any) -> Any:
+        if isinstance(check, tuple):
+            return self.run(_among, f"value of {name!r}:", value, check)
+        parameters = inspect.signature(check).parameters.values()
+        takes_name = sum(own.default is own.empty for own in parameters) == 2
+        return self.run(check, name, value) if takes_name else self.run(check, value)
 
     def __call__(self, subject: Any, options: Mapping[str, Any]) -> Any:
         self.check_options(options)

@@ -26,3 +26,8 @@ def diracshell_terms() -> Functions | None:
 @_hookspec
 def diracshell_observables() -> Functions | None:
     """Observables: `function(model, [states,] **options)` returns a dict of numbers and arrays."""
+
+
+@_hookspec
+def diracshell_shapes() -> Functions | None:
+    """Shapes: `function(**options)` returns a `Shape`, or anything else that `load` takes."""

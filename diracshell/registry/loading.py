@@ -13,13 +13,14 @@ from typing import Any
 
 import pluggy
 
+from voxelize.base.atomic import protect
 from voxelize.base.errors import InputError, unknown
 
 from ..runtime.errors import PluginError
 from . import hooks
 from .entry import Entry
 
-KINDS = ("gappings", "terms", "observables")
+KINDS = ("gappings", "terms", "observables", "shapes")
 _HOOKS = [f"diracshell_{kind}" for kind in KINDS]
 
 
@@ -32,6 +33,7 @@ def local_entries(plugin: Any) -> list[Entry]:
     path = Path(plugin)
     try:
         code = path.read_bytes()
+        protect(path)
     except OSError as error:
         raise InputError(
             f"Cannot read the plugin {path}: {error.strerror}. Check the path."

@@ -10,7 +10,7 @@ from voxelize.base.arrays import Array
 
 from .labelled import Labelled
 from .variable import Variable
-from .vocabulary import ERROR, FINE, GEOMETRY
+from .vocabulary import ERROR, FAILED, FINE, GEOMETRY
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,18 @@ class Painted:
         }
 
 
+def is_swept(result: Labelled) -> bool:
+    """Whether the mesh's own shape changes along a parameter of a study."""
+    if "vertices" not in result or len(result.variables["vertices"].dims) <= 3:
+        return False
+    return any(isinstance(own, list) for own in result.record.get("meshes", {}).values())
+
+
 def painted(result: Labelled, *, fine: bool, mesh: int = 0) -> Painted | None:
     """The result's mesh; with `fine`, the finer one that stands in for a coarse mesh."""
     held = {name: _of_mesh(variable, mesh) for name, variable in result.variables.items()}
+    if is_swept(result):
+        held = _at_first_shape(held)
     for prefix in (FINE, "") if fine else ("",):
         if f"{prefix}vertices" not in held:
             continue
@@ -55,6 +64,20 @@ def _of_mesh(variable: Variable, mesh: int) -> Variable:
     if variable.dims[:1] != ("mesh",):
         return variable
     return replace(variable, dims=variable.dims[1:], values=variable.values[mesh])
+
+
+def _at_first_shape(held: dict[str, Variable]) -> dict[str, Variable]:
+    """The first point that did not fail. The values of the others lie on other meshes."""
+    failed = held[FAILED]
+    first = tuple(
+        slice(k, k + 1) for k in np.unravel_index(failed.values.argmin(), failed.values.shape)
+    )
+    return {
+        name: replace(own, values=own.values[first])
+        if own.dims[: len(first)] == failed.dims
+        else own
+        for name, own in held.items()
+    }
 
 
 def _first_whole(rows: Array) -> Array:

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from voxelize import Surface
+from voxelize import Surface, load
+from voxelize.shapes.shape import Shape
 
 _MOST_NUMBERS = 1000  # a larger array is recorded by its hash
 _SIMPLE = int | float | complex | str | tuple | list | np.ndarray | np.generic
@@ -34,7 +35,15 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     if isinstance(value, Surface):
-        return {"name": value.name, "sha256": value.sha256, "repairs": list(value.repairs)}
+        stated = {key: text for key in ("unit", "up") if (text := getattr(value, key))}
+        return {
+            "name": value.name,
+            "sha256": value.sha256,
+            "repairs": list(value.repairs),
+            **stated,
+        }
+    if isinstance(value, Shape):
+        return plain(load(value))
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

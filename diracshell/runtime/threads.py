@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -11,15 +12,19 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 from voxelize import InputError
+from voxelize.base.cgroups import cpu_quota
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
+_quota = functools.cache(cpu_quota)  # the kernel asks at every step
+
+
 def cores() -> int:
-    """The cores that this process may use."""
+    """The cores that this process may use, and that its cgroup gives it time on."""
     affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    return math.ceil(min(len(affinity(0)) if affinity else os.cpu_count() or 1, _quota()))
 
 
 def thread_count() -> int:

@@ -14,15 +14,15 @@ from .operator import Operator
 # The energies at which a function is sampled. The first are close enough to see any feature that
 # a series of a few thousand terms can follow.
 _FIRST_NODES = 2**14
-_MOST_TERMS = 2**23  # of a series: hours of work on a usual lattice
+MOST_TERMS = 2**23  # of a series: hours of work on a usual lattice
 _ROUNDING = 1e-15  # of the largest term of a series
 
 
 def check_length(terms: int) -> None:
     """Refuse a series that would never be done."""
-    if terms > _MOST_TERMS:
+    if terms > MOST_TERMS:
         raise InputError(
-            f"That takes over {_MOST_TERMS:,} products with H, since the function of the energy is "
+            f"That takes over {MOST_TERMS:,} products with H, since the function of the energy is "
             "so sharp. Use a wider resolution, a higher temperature or a shorter time."
         )
 
@@ -60,7 +60,7 @@ def coefficients(function: Callable[[Array], Array], norm: float, accuracy: floa
         # If it has not died away by half its length, its later terms have folded back into it.
         if len(kept) and kept[-1] < nodes // 2:
             return np.asarray(series[: max(2, kept[-1] + 1)])
-        if not len(kept) and nodes > _MOST_TERMS:
+        if not len(kept) and nodes > MOST_TERMS:
             return np.zeros(2)  # no peak has hidden between the nodes: the function is zero
         check_length(nodes)
         nodes *= 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
 
@@ -15,7 +15,7 @@ from ..output.result import Result
 from ..runtime.threads import thread_count
 from .point import Job, compute, failure
 
-Outcomes = Iterator[tuple[int, Result | str]]
+Outcomes = Generator[tuple[int, Result | str], None, None]
 _THREAD_SETTINGS = (
     "DIRACSHELL_THREADS",
     "OMP_NUM_THREADS",

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from voxelize.base.errors import InputError, finite, unknown, whole
 
-from ..model.base.expressions import RESERVED, Expression
+from ..model.base.expressions import RESERVED, Expression, spelled, whole_if_it_is
 
+MOST_POINTS = 1_000_000  # for each mesh
+_MOST_SEEDS = 100_000  # whose mean has a statistical error of 0.3% of their spread
+_LITERAL = ("group", "inside")  # options whose values are never formulas
 _SWEEP = ("start", "stop", "count")
 
 
@@ -27,7 +32,8 @@ def check_keys(what: str, table: Any, known: Any) -> None:
 
 def axis_values(name: str, values: Any) -> list[Any] | None:
     """The values that a parameter is swept over, or None if it is a constant."""
-    if not name.isidentifier() or name in RESERVED | {"mesh", "seed", "failed", "failure"}:
+    taken = RESERVED | {"mesh", "seed", "failed", "failure"}
+    if not isinstance(name, str) or not name.isidentifier() or spelled(name) in taken:
         raise InputError(f"A parameter cannot be called {name!r}. Give it another plain name.")
     if isinstance(values, Mapping):
         check_keys(f"parameter {name!r}", values, _SWEEP)
@@ -36,9 +42,16 @@ def axis_values(name: str, values: Any) -> list[Any] | None:
         start, stop = (
             finite(f"{key} of {name!r}", Point({}).resolve(values[key])) for key in _SWEEP[:2]
         )
-        values = np.linspace(start, stop, whole(f"count of {name!r}", values["count"]))
+        count = whole(f"count of {name!r}", Point({}).resolve(values["count"]), most=MOST_POINTS)
+        values = np.linspace(start, stop, count)
     if np.isscalar(values):
         return None
+    if not isinstance(values, Iterable):
+        raise InputError(f"The parameter {name!r} must be a number, a name, or a list of some.")
+    values = values if isinstance(values, Sized) else list(islice(values, MOST_POINTS + 1))
+    if not len(values):
+        raise InputError(f"The parameter {name!r} is an empty list. Give it at least one value.")
+    whole(f"number of values of {name!r}", len(values), most=MOST_POINTS)
     listed = [
         Point({}).resolve(value)
         for value in (values.tolist() if isinstance(values, np.ndarray) else values)
@@ -46,9 +59,32 @@ def axis_values(name: str, values: Any) -> list[Any] | None:
     alike = all(isinstance(v, str) for v in listed) or all(
         isinstance(v, int | float | np.number) for v in listed
     )
-    if not listed or not alike or len(set(listed)) < len(listed):
+    if not alike:
         raise InputError(f"The parameter {name!r} must list distinct numbers, or distinct names.")
-    return listed
+    return _distinct(f"The parameter {name!r}", listed)
+
+
+def seed_values(seeds: Any) -> list[int]:
+    """From a list of them, or from how many."""
+    if not isinstance(seeds, list | tuple | range | np.ndarray):
+        count = whole("number of seeds", Point({}).resolve(seeds))
+        if count > _MOST_SEEDS:
+            raise InputError(
+                f"`seeds = {count}` asks for that many samples, and the limit is {_MOST_SEEDS:,}. "
+                f"For the one seed {count}, write seeds = [{count}]."
+            )
+        return list(range(count))
+    if not len(seeds):
+        raise InputError("`seeds` is an empty list. Give it at least one seed, or leave it out.")
+    whole("number of seeds", len(seeds), most=_MOST_SEEDS)
+    return _distinct("`seeds`", [whole("seed", seed, least=0) for seed in seeds])
+
+
+def _distinct(owner: str, values: list[Any]) -> list[Any]:
+    ((value, count),) = Counter(values).most_common(1)
+    if count > 1:
+        raise InputError(f"{owner} repeats {value!r}. List distinct values: leave one out.")
+    return values
 
 
 @dataclass(frozen=True)
@@ -57,25 +93,36 @@ class Point:
 
     values: Mapping[str, Any]
     used: set[str] = field(default_factory=set)
+    groups: frozenset[str] = frozenset()  # of the meshes: such a name is no formula
 
     def resolve(self, value: Any) -> Any:
         """Put the values in: a string may be a parameter's name, a formula, or just a name."""
         if isinstance(value, Mapping):
             return {
-                key: item if key in ("group", "inside") else self.resolve(item)
-                for key, item in value.items()
+                key: item if key in _LITERAL else self.resolve(item) for key, item in value.items()
             }
         if isinstance(value, list | tuple):
             return [self.resolve(item) for item in value]
         if not isinstance(value, str):
             return value
-        if value in self.values:
-            self.used.add(value)
-            return self.values[value]
-        words = set(re.findall(r"[^\W\d]\w*", value))
-        formula = re.search(r"[*/+()<>]", value) or words <= set(self.values) | RESERVED
+        names = {spelled(name): name for name in self.values}
+        if name := names.get(spelled(value)):
+            self.used.add(name)
+            return self.values[name]
+        if value in self.groups and not re.fullmatch(r"[1-9]\d*", value):  # that works as either
+            return value
+        formula = re.search(r"[*/+()<>]", value) or _words(value) <= set(names) | RESERVED
         file_name = re.search(r"[^\W\d]\.[A-Za-z]\w*$", value) and "(" not in value
         if not formula or file_name or (value.isidentifier() and value != "pi"):
             return value
-        self.used.update(words & set(self.values))
-        return Expression(value, self.values).simplified()
+        return self.formula(value)
+
+    def formula(self, text: str) -> Any:
+        """Its value here, or an `Expression` if it depends on position."""
+        words = _words(text)
+        self.used.update(name for name in self.values if spelled(name) in words)
+        return whole_if_it_is(Expression(text, self.values).simplified())
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W\d]\w*", spelled(text)))

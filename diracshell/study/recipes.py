@@ -49,11 +49,13 @@ class PointRecipe:
 
     Attributes:
         settings: the arguments of `Model`, other than those of its shell.
+        checked: what the checks of its options have returned.
     """
 
     shell: ShellPlan
     settings: dict[str, Any]
     observables: list[dict[str, Any]]
+    checked: list[Any]
 
     @property
     def named(self) -> dict[str, list[dict[str, Any]]]:
@@ -73,11 +75,12 @@ def recipe_at(
     registry: Registry,
 ) -> PointRecipe:
     """Put a point's values into a study's options, and check all that needs no work."""
+    returned = []
 
     def checked(kind: str, name: Any, options: Mapping[str, Any]) -> dict[str, Any]:
         entry = registry.find(kind, name)
         resolved = point.resolve(options)
-        entry.check_options(resolved)
+        returned.extend(entry.check_options(resolved))
         return {**resolved, "name": name}
 
     settings = {key: point.resolve(model[key]) for key in model if key not in ("gapping", "open")}
@@ -85,6 +88,8 @@ def recipe_at(
     if isinstance(settings.get("units"), Mapping):
         check_keys("units", settings["units"], ("length", "velocity"))
         settings["units"] = Units(**settings["units"])
+    if not isinstance(settings.get("units"), Units | None):
+        raise InputError('Give the units as a table, such as { length = "nm", velocity = 5e5 }.')
     sizes = {
         key: positive(key, settings.pop(key)) for key in ("spacing", "thickness") if key in model
     }
@@ -103,7 +108,7 @@ def recipe_at(
         )
     levels = max(whole("number of levels", item.get("levels", DEFAULT_LEVELS)) for item in observed)
     plan = ShellPlan(sizes.get("spacing"), sizes.get("thickness"), scheme, levels)
-    return PointRecipe(plan, settings, observed)
+    return PointRecipe(plan, settings, observed, returned)
 
 
 def _hand_out_seeds(point: Point, terms: list[dict[str, Any]], registry: Registry) -> None:

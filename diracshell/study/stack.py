@@ -14,6 +14,7 @@ from ..output.result import Result
 from ..results.variable import Variable
 from ..results.vocabulary import FAILED, FAILURE, GEOMETRY
 from .merge import all_versions, largest_sizes, same
+from .unstack import RENAMED
 
 Axes = dict[str, list[Any]]  # the values along each, with the meshes first
 Outcome = Result | str  # of a point: its result, or the message of its failure
@@ -65,7 +66,7 @@ def _along_axes(
 
     # A coordinate that differs between points is none of the study's, and may not keep its name.
     if name in first.dims:
-        name = f"{name}_values"
+        name += RENAMED
     return {name: replace(first, dims=(*lengths, *first.dims), values=values)}
 
 
@@ -88,11 +89,16 @@ def _padded(column: Column, shape: tuple[int, ...]) -> Array:
     return padded
 
 
+def place_of(values: dict[str, Any]) -> str:
+    """A point, for a message."""
+    return ", ".join(f"{name} = {value}" for name, value in values.items())
+
+
 def _warnings(axes: Axes, outcomes: list[Outcome]) -> list[str]:
     """Each distinct message once, with the first point that gave it."""
     places: dict[str, list[str]] = {}
     for values, outcome in zip(itertools.product(*axes.values()), outcomes, strict=True):
-        place = ", ".join(f"{name} = {value}" for name, value in zip(axes, values, strict=True))
+        place = place_of(dict(zip(axes, values, strict=True)))
         messages = outcome.warnings if isinstance(outcome, Result) else [f"Failed. {outcome}"]
         for message in messages:
             places.setdefault(message, []).append(place)

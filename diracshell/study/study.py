@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from voxelize import InputError, Surface, load
+from voxelize import InputError, Surface
 from voxelize.base.errors import whole
 from voxelize.base.limits import free_memory
 
+from ..model.base.expressions import spelled
+from ..model.base.sources import Step
 from ..model.base.term import Term
 from ..output.result import Result
 from ..registry.defaults import DEFAULT_OBSERVABLE
@@ -27,13 +29,16 @@ from ..runtime.errors import within
 from ..runtime.notices import announce
 from ..runtime.threads import thread_count
 from ..runtime.version import VERSION
-from . import executors
+from . import executors, fingerprints
 from .files import read_study
-from .plan import Point, axis_values, check_keys
+from .meshes import Meshes
+from .places import check_places
+from .plan import MOST_POINTS, Point, axis_values, check_keys, seed_values
 from .point import Job, by_value, failure
 from .recipes import PointRecipe, ShellPlan, recipe_at
-from .stack import Axes, Outcome, stacked
-from .store import Store
+from .stack import Axes, Outcome, place_of, stacked
+from .store import Store, locked
+from .unstack import FINGERPRINT, POINTS, index_of
 
 _MODEL_KEYS = (
     "spacing",
@@ -45,7 +50,6 @@ _MODEL_KEYS = (
     "periods",
     "units",
 )
-_MOST_POINTS = 1_000_000
 
 
 class Study:
@@ -54,7 +58,8 @@ class Study:
     In any option, a string may be a parameter's name or a formula in the parameters.
 
     Args:
-        meshes: a list of what `load` takes, or a dict of them by name.
+        meshes: a list of what `load` takes, or a dict of them by name. A shape that is given as
+            text, such as "wire(radius=a, length=40)", or as a dict, may use the parameters.
         observables: names, or dicts of "name" and options such as "levels".
         model: options of `Model`: spacing, gapping, scheme, thickness, wall_width, open,
             periods, units.
@@ -99,19 +104,36 @@ class Study:
         self._terms = [Term.of(term) for term in as_list(terms)]
         self._observables = [Term.named(item) for item in as_list(observables)]
         self._constants, sweeps = _constants_and_sweeps(parameters or {}, seeds)
-        if not self._observables or not 0 < _size(sweeps) <= _MOST_POINTS:
+        if not self._observables:
+            raise InputError("`observables` is an empty list. Name at least one, or leave it out.")
+        if _size(sweeps) > MOST_POINTS:
             raise InputError(
-                f"A study needs an observable, and from 1 to {_MOST_POINTS:,} points a mesh."
+                f"The study has {_size(sweeps):,} points a mesh, and the limit is "
+                f"{MOST_POINTS:,}. Give its parameters fewer values, or use fewer seeds."
             )
+        sources = Meshes(meshes, self._registry, self._model.get("open"), self._periods(sweeps))
+        self._plan(sources, sweeps)
+        self._axes = {"mesh": list(self._surfaces), **sweeps}
 
-        self._recipes = []
+    def _plan(self, meshes: Meshes, sweeps: Axes) -> None:
+        """Work out the recipe of each point, and its surface for each mesh."""
+        self._recipes: list[PointRecipe] = []
+        steps: list[list[Step | None]] = []
+        places = []
+        groups = meshes.groups()
         for values in itertools.product(*sweeps.values()):
-            point = Point(self._constants | dict(zip(sweeps, values, strict=True)))
+            progress.report("Checking", len(steps) / _size(sweeps))
+            swept = dict(zip(sweeps, values, strict=True))
+            point = Point(self._constants | swept, groups=groups)
+            steps.append(meshes.steps_at(point))
+            places.append(place_of({name: swept[name] for name in swept if name in point.used}))
             self._recipes.append(
                 recipe_at(point, self._model, self._terms, self._observables, self._registry)
             )
-        self._meshes = _loaded(meshes, self._model.get("open"), self._periods(sweeps))
-        self._axes = {"mesh": list(self._meshes), **sweeps}
+        spacings = [recipe.shell.spacing for recipe in self._recipes]
+        self._surfaces = meshes.surfaces(steps, spacings, places)
+        for surfaces in self._surfaces.values():
+            check_places(surfaces, self._recipes)
 
     def _periods(self, sweeps: Axes) -> Any:
         """They belong to the meshes, so they are the same at every point."""
@@ -158,12 +180,24 @@ class Study:
         }
         return [self._registry.find(kind, name) for kind, name in names]
 
+    def _fingerprints(self) -> list[str]:
+        """One for each point."""
+        recipes = [fingerprints.of_recipe(recipe, self._registry) for recipe in self._recipes]
+        return [
+            fingerprints.digest([fingerprints.of_surface(surface), recipe])
+            for surfaces in self._surfaces.values()
+            for surface, recipe in zip(surfaces, recipes, strict=True)
+        ]
+
     def _record(self) -> dict[str, Any]:
-        """All that decides the result, and a fingerprint of it."""
+        """All that decides the result. A shape that changes has its surface at each point."""
         code = {entry.label: entry.version or entry.function for entry in self._entries()}
-        record = plain(
+        meshes = {
+            name: own[0] if len(set(own)) == 1 else own for name, own in self._surfaces.items()
+        }
+        record: dict[str, Any] = plain(
             {
-                "meshes": self._meshes,
+                "meshes": meshes,
                 "model": self._model,
                 "terms": self._terms,
                 "observables": self._observables,
@@ -171,27 +205,26 @@ class Study:
                 "code": code | {"diracshell": VERSION},
             }
         )
-        text = json.dumps([record, list(self._axes)], sort_keys=True)
-        return {**record, "fingerprint": hashlib.sha256(text.encode()).hexdigest()}
+        return record
 
     def _recipe(self, index: int) -> PointRecipe:
         return self._recipes[index % len(self._recipes)]
 
-    def _by_shell(self, indices: list[int]) -> dict[tuple[str, ShellPlan], list[int]]:
-        """Points, grouped by their mesh's name and the plan of their shell."""
-        groups: dict[tuple[str, ShellPlan], list[int]] = {}
+    def _by_shell(self, indices: list[int]) -> dict[tuple[Surface, ShellPlan], list[int]]:
+        """Points, grouped by their surface and the plan of their shell."""
+        surfaces = [surface for own in self._surfaces.values() for surface in own]
+        groups: dict[tuple[Surface, ShellPlan], list[int]] = {}
         for index in indices:
-            mesh = self._axes["mesh"][index // len(self._recipes)]
-            groups.setdefault((mesh, self._recipe(index).shell), []).append(index)
+            groups.setdefault((surfaces[index], self._recipe(index).shell), []).append(index)
         return groups
 
     def _jobs(self, wanted: list[int], outcomes: dict[int, Outcome]) -> Iterator[Job]:
         """Each shell is built once, just before its points go out. If it fails, so do they."""
         plugins = self._registry.local
-        for (mesh, plan), indices in self._by_shell(wanted).items():
+        for (surface, plan), indices in self._by_shell(wanted).items():
             try:
                 with progress.listening(None):
-                    shell = by_value(plan.built(self._meshes[mesh]), [])
+                    shell = by_value(plan.built(surface), [])
             except InputError as error:
                 outcomes |= dict.fromkeys(indices, failure(error))
                 continue
@@ -204,7 +237,7 @@ class Study:
 
     def _default_workers(self, wanted: list[int]) -> int:
         """One for each core, as far as the points and the memory go."""
-        needs = [plan.peak_bytes(self._meshes[mesh]) for mesh, plan in self._by_shell(wanted)]
+        needs = [plan.peak_bytes(surface) for surface, plan in self._by_shell(wanted)]
         room = int(free_memory() / max(needs, default=1))
         return max(1, min(thread_count(), len(wanted), room))
 
@@ -220,7 +253,8 @@ class Study:
         """Compute every point. A point that fails is recorded, and the rest go on.
 
         Args:
-            output: a .nc file for the result. With one, a stopped study resumes where it was.
+            output: a .nc file for the result. With one, a stopped study resumes where it was,
+                and one with more values, seeds or meshes computes only its new points.
             workers: how many local processes; 1 runs in this process.
             executor: any `concurrent.futures` executor to use in their place.
             scheduler: the address of a Dask scheduler to use in their place.
@@ -234,39 +268,68 @@ class Study:
             raise InputError("Give only one of workers, executor and scheduler.")
         if workers is not None:
             whole("number of workers", workers)
-        record = self._record()
-        output = output or self.output
-        store = Store(Path(output), record["fingerprint"], restart=restart) if output else None
-        if store and store.finished:
-            return store.finished
 
-        outcomes: dict[int, Outcome] = {}
-        for index in range(len(self)):
-            if store and (earlier := store.load(index)):
-                outcomes[index] = earlier
-        wanted = [index for index in range(len(self)) if index not in outcomes]
-        jobs = self._jobs(wanted, outcomes)
-        if scheduler is not None:
-            stream = executors.on_dask(jobs, scheduler)
-        elif executor is not None:
-            stream = executors.on_executor(executor, jobs)
+        def stream(wanted: list[int], outcomes: dict[int, Outcome]) -> executors.Outcomes:
+            jobs = self._jobs(wanted, outcomes)
+            if scheduler is not None:
+                return executors.on_dask(jobs, scheduler)
+            if executor is not None:
+                return executors.on_executor(executor, jobs)
+            count = workers or self._default_workers(wanted)
+            return executors.here(jobs) if count == 1 else executors.on_processes(jobs, count)
+
+        keys = self._fingerprints()
+        if output := output or self.output:
+            with locked(Path(output)):
+                result = self._completed(keys, Store(Path(output), keys, restart=restart), stream)
         else:
-            workers = workers or self._default_workers(wanted)
-            stream = executors.here(jobs) if workers == 1 else executors.on_processes(jobs, workers)
-        for index, outcome in stream:
-            if store and isinstance(outcome, Result):
-                store.keep(index, outcome)
-            outcomes[index] = outcome
-            progress.report("Points", len(outcomes) / len(self))
-        result = stacked(self._axes, [outcomes[index] for index in range(len(self))], record)
+            result = self._completed(keys, None, stream)
+        announce(result.warnings)
+        return result
+
+    def _completed(
+        self, keys: list[str], store: Store | None, stream: Callable[..., executors.Outcomes]
+    ) -> Result:
+        """The result, from the points that are stored and those that `stream` computes."""
+        record = self._record() | {FINGERPRINT: fingerprints.digest([keys, [*self._axes.items()]])}
+        outcomes: dict[int, Outcome] = {}
+        if store:
+            if (earlier := store.earlier) and earlier.is_whole(record[FINGERPRINT]):
+                return earlier.result
+            store.begin()
+            for index, key in enumerate(keys):
+                if (point := store.load(key)) and not _clashes(point, self._axes):
+                    outcomes[index] = point
+
+        wanted = [index for index in range(len(self)) if index not in outcomes]
+        with closing(stream(wanted, outcomes)) as computed:
+            for index, outcome in computed:
+                if store and isinstance(outcome, Result):
+                    store.keep(keys[index], outcome)
+                outcomes[index] = outcome
+                progress.report("Points", len(outcomes) / len(self))
+        ordered = [outcomes[index] for index in range(len(self))]
+        record[POINTS] = index_of(list(self._axes), ordered, keys)
+        result = stacked(self._axes, ordered, record)
         if store:
             store.close(result)
-        announce(result.warnings)
         return result
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{len(values)} {name}" for name, values in self._axes.items())
         return f"<Study of {len(self)} points: {axes}>"
+
+
+def _clashes(point: Result, axes: Axes) -> bool:
+    """Whether a stored point uses a name that has since become an axis of the study."""
+    return any({name, *own.dims} & set(axes) for name, own in point.variables.items())
+
+
+def holdings(study: Study) -> tuple[int, list[tuple[Entry, dict[str, Any]]]]:
+    """How many distinct surfaces a study has, and its observables with their options."""
+    count = len({surface for own in study._surfaces.values() for surface in own})
+    observed = [item for recipe in study._recipes for item in recipe.observables]
+    return count, [(study._registry.find("observables", item["name"]), item) for item in observed]
 
 
 def _size(axes: Mapping[str, list[Any]]) -> int:
@@ -284,22 +347,7 @@ def _constants_and_sweeps(parameters: Any, seeds: Any) -> tuple[dict[str, Any], 
         else:
             sweeps[name] = values
     if seeds is not None:
-        if not isinstance(seeds, list | tuple | range):
-            seeds = range(whole("number of seeds", seeds))
-        sweeps["seed"] = [whole("seed", seed, least=0) for seed in seeds]
+        sweeps["seed"] = seed_values(seeds)
+    if len({spelled(name) for name in parameters}) < len(parameters):
+        raise InputError("Two parameters have one name, such as µ and μ. Rename one.")
     return constants, sweeps
-
-
-def _loaded(meshes: Any, open: str | None, periods: Any) -> dict[str, Surface]:
-    if isinstance(meshes, Mapping):
-        found = {str(name): load(mesh, open=open, periods=periods) for name, mesh in meshes.items()}
-    else:
-        surfaces = [load(mesh, open=open, periods=periods) for mesh in as_list(meshes)]
-        names = [surface.name for surface in surfaces]
-        found = {
-            f"{s.name} ({k + 1})" if names.count(s.name) > 1 else s.name: s
-            for k, s in enumerate(surfaces)
-        }
-    if not found:
-        raise InputError("A study needs at least one mesh. List them under 'meshes'.")
-    return found

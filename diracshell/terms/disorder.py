@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,12 @@ def random_field(points: np.ndarray, seed: int) -> np.ndarray:
 
 @toolkit.ends_at_leads
 @toolkit.sample_options(strength=0.05, length=3.0)
+@toolkit.option_checks(
+    strength=toolkit.finite,
+    length=toolkit.positive,
+    seed=partial(toolkit.whole, least=0),
+    region=toolkit.as_region,
+)
 def disorder(
     lattice: toolkit.Lattice, strength: float, length: float, seed: int = 0, region: Any = None
 ) -> ds.Coupling:
@@ -63,13 +70,10 @@ def disorder(
         seed: picks the sample, which is the same at every spacing.
         region: where it acts. By default, everywhere.
     """
-    strength = toolkit.finite("strength", strength)
-    length = toolkit.positive("length", length)
-    seed = toolkit.whole("seed", seed, least=0)
     if length < lattice.shell.spacing:
         lattice.warnings.append(
             "The disorder's correlation length is under the spacing, so the lattice cannot follow "
             f"it. A spacing of {toolkit.rounded(length):g} would do."
         )
-    values = random_field(lattice.shell.feet / length, seed)
+    values = random_field(lattice.shell.feet / length, int(seed))
     return ds.Coupling(ds.pauli("00"), strength * values * lattice.share(region))

@@ -15,6 +15,12 @@ from diracshell import toolkit
 from .placement import line_misses
 
 
+def _check_winding(winding: Any) -> None:
+    toolkit.finite("winding", winding)
+    toolkit.whole("winding's size", abs(winding), least=0)
+
+
+@toolkit.option_checks(value=toolkit.scalar_field, region=toolkit.as_region)
 def potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
     """A scalar potential V, or on a region a gate.
 
@@ -32,6 +38,7 @@ def potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Co
     return ds.Coupling(ds.pauli("00"), lattice.evaluate(value) * lattice.share(region))
 
 
+@toolkit.option_checks(value=toolkit.scalar_field, region=toolkit.as_region)
 def chemical_potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
     """The chemical potential μ: a potential of -μ.
 
@@ -43,6 +50,7 @@ def chemical_potential(lattice: toolkit.Lattice, value: Any, region: Any = None)
 
 
 @toolkit.sample_options(field=(0.01, 0.02, 0.03))
+@toolkit.option_checks(field=toolkit.vector_field, region=toolkit.as_region)
 def zeeman(lattice: toolkit.Lattice, field: Any, region: Any = None) -> ds.Coupling:
     """An exchange or Zeeman field b·S, with the vector b given as an energy.
 
@@ -54,6 +62,7 @@ def zeeman(lattice: toolkit.Lattice, field: Any, region: Any = None) -> ds.Coupl
     return ds.Coupling(toolkit.surface_spin(values, lattice.shell.normals))
 
 
+@toolkit.option_checks(value=toolkit.scalar_field, region=toolkit.as_region)
 def mass(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
     """A Dirac mass m n·S, which opens a gap of 2m.
 
@@ -64,6 +73,15 @@ def mass(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Couplin
     return ds.Coupling(-ds.pauli("0y"), lattice.evaluate(value) * lattice.share(region))
 
 
+@toolkit.option_checks(
+    value=toolkit.scalar_field,
+    region=toolkit.as_region,
+    phase=toolkit.scalar_field,
+    winding=_check_winding,
+    centre=toolkit.point,
+    axis=toolkit.direction,
+    scale=toolkit.positive,
+)
 def pairing(
     lattice: toolkit.Lattice,
     value: Any,
@@ -88,13 +106,12 @@ def pairing(
     """
     first, second, along = toolkit.frame(toolkit.direction("axis", axis))
     middle = toolkit.point("centre", centre)
-    toolkit.finite("winding", winding)
-    if toolkit.whole("winding's size", abs(winding), least=0):
+    if winding:
         lattice.warnings.extend(line_misses("vortex line", lattice.shell.surface, middle, along))
     offsets = lattice.shell.feet - middle
     angle = lattice.evaluate(phase) + winding * np.arctan2(offsets @ second, offsets @ first)
 
     # A small share of a hard wall is still a hard wall, so there a site is whole or absent.
-    stiff = toolkit.positive("scale", scale) != 1
+    stiff = scale != 1
     covered = lattice.cover(region) if stiff else lattice.share(region)
     return ds.Pairing(lattice.evaluate(value) * covered, angle, scale)

@@ -21,6 +21,7 @@ _GAUSS_POINTS = 5  # along each path, which is exact for a polynomial of degree 
 
 
 @toolkit.sample_options(field=(0.001, 0.002, 0.004))
+@toolkit.option_checks(field=toolkit.point)
 def magnetic_field(lattice: toolkit.Lattice, field: Any) -> ds.Peierls:
     """A uniform magnetic field, given as a vector.
 
@@ -45,6 +46,7 @@ def magnetic_field(lattice: toolkit.Lattice, field: Any) -> ds.Peierls:
     return ds.Peierls(phase)
 
 
+@toolkit.option_checks(flux=toolkit.finite, centre=toolkit.point, axis=toolkit.direction)
 def flux_line(
     lattice: toolkit.Lattice, flux: float, centre: Any = (0, 0, 0), axis: Any = (0, 0, 1)
 ) -> ds.Peierls:
@@ -57,7 +59,6 @@ def flux_line(
     """
     along = toolkit.direction("axis", axis)
     middle = toolkit.point("centre", centre)
-    flux = toolkit.finite("flux", flux)
     if flux:
         lattice.warnings.extend(line_misses("flux line", lattice.shell.surface, middle, along))
     across = toolkit.frame(along)[:2]
@@ -72,7 +73,13 @@ def flux_line(
     return ds.Peierls(phase)
 
 
+def _check_charge(charge: Any) -> None:
+    if not toolkit.finite("charge", charge).is_integer():
+        raise ds.InputError(f"A monopole's charge must be a whole number, not {charge}.")
+
+
 @toolkit.sample_options(charge=1)
+@toolkit.option_checks(charge=_check_charge, centre=toolkit.point)
 def monopole(lattice: toolkit.Lattice, charge: int, centre: Any = (0, 0, 0)) -> ds.Peierls:
     """A magnetic monopole that sends out `charge` flux quanta.
 
@@ -80,8 +87,6 @@ def monopole(lattice: toolkit.Lattice, charge: int, centre: Any = (0, 0, 0)) -> 
         charge: a whole number, of either sign.
         centre: its place, in the mesh's unit.
     """
-    if not toolkit.finite("charge", charge).is_integer():
-        raise ds.InputError(f"A monopole's charge must be a whole number, not {charge}.")
     shell = lattice.shell
     place = toolkit.point("centre", centre)
     middle = place + _HAIR * shell.spacing * _SKEW[::-1]
@@ -106,6 +111,7 @@ def monopole(lattice: toolkit.Lattice, charge: int, centre: Any = (0, 0, 0)) -> 
 
 
 @toolkit.sample_options(value=("-0.002 * y", "0.002 * x", 0))
+@toolkit.option_checks(value=toolkit.vector_field)
 def vector_potential(lattice: toolkit.Lattice, value: Any) -> ds.Peierls:
     """Any vector potential A(r), in the unit of field times the mesh's unit.
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from voxelize import InputError
+from voxelize.base.checks import numbers
 from voxelize.base.errors import finite, positive
 
-from ..model.base.options import choice, numbers
+from ..model.base.options import choice
 from ..model.leads.cell import LeadCell
 from ..model.leads.terminals import Lead, terminals_of
 from ..model.leads.terminated import lone_cell, terminated

@@ -9,7 +9,7 @@ import numpy as np
 from gapping import Coupling
 from voxelize import Surface
 from voxelize.base.arrays import Array
-from voxelize.base.errors import InputError, finite
+from voxelize.base.errors import not_negative
 from voxelize.surface import nearest_of
 
 from ..accuracy.window import spacing_for
@@ -84,9 +84,7 @@ def thermal_energy(model: Model, temperature: float) -> float:
     Returns:
         k_B T, in the unit of energy.
     """
-    if finite("temperature", temperature) < 0:
-        raise InputError(f"The temperature must be zero or more, not {temperature:g}.")
-    return temperature * model.units.energy / model.units.temperature
+    return not_negative("temperature", temperature) * model.units.energy / model.units.temperature
 
 
 def ray_lengths(surface: Surface, origin: Array, directions: Array) -> Array:

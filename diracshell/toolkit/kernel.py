@@ -11,6 +11,7 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 from voxelize.base.errors import InputError, positive, whole
+from voxelize.base.limits import check_memory
 
 from ..model.model import Model, system_of
 from ..runtime import progress
@@ -18,7 +19,10 @@ from ..runtime.threads import thread_count
 from ..solvers import expansion
 from ..solvers.operator import Operator
 
-_MOST_VECTORS = 10**9  # more would take years on the smallest lattice
+_UNKNOWNS_A_SECOND = 1e9  # that one core multiplies by H: over what any machine does
+_MOST_DAYS = 7
+_MOST_VECTORS = 10**8  # more would take years on the smallest lattice
+_BYTES_A_MOMENT = 32
 
 
 class Kernel:
@@ -29,6 +33,7 @@ class Kernel:
 
     Attributes:
         bound: every level of the lattice lies within ± this energy.
+        MOST_TERMS: of one series.
 
     Example:
         A state of energy E turns as exp(-iEt).
@@ -40,6 +45,8 @@ class Kernel:
         >>> np.allclose(later, np.exp(-5j * states.energies[0]) * state, atol=1e-5)
         True
     """
+
+    MOST_TERMS = expansion.MOST_TERMS
 
     def __init__(self, model: Model) -> None:
         self._hamiltonian = system_of(model).hamiltonian
@@ -56,6 +63,23 @@ class Kernel:
         if self._for_traces.real:
             return Operator(self._hamiltonian, real_form=False)
         return self._for_traces
+
+    def check_cost(self, terms: Any, vectors: int, mend: str) -> None:
+        """Refuse series that are too long, or that would take over a week, with an `InputError`.
+
+        Args:
+            terms: the length of a series, or those of some that follow one another.
+            vectors: on how many they act.
+            mend: a sentence that says what to do.
+        """
+        unknowns = self._for_traces.sites * self._for_traces.orbitals
+        products = float(np.sum(terms)) * vectors
+        days = products * unknowns / (_UNKNOWNS_A_SECOND * thread_count() * 24 * 3600)
+        if np.max(terms) > self.MOST_TERMS or days > _MOST_DAYS:
+            raise InputError(
+                f"That takes {products:.2g} products with H, and at least {days:.2g} days. The "
+                f"limits are {self.MOST_TERMS:,} for one vector, and {_MOST_DAYS} days. {mend}"
+            )
 
     def apply(
         self, function: Callable[[Array], Array], vectors: Any, accuracy: float = 1e-10
@@ -98,7 +122,7 @@ class Kernel:
             Batches (sites, orbitals, m) of the type complex64, as wide as `apply` likes them.
         """
         operator = self._plain
-        count = _number_of_vectors(count)
+        count = whole("number of vectors", count, most=_MOST_VECTORS)
         for draw, start in enumerate(range(0, count, operator.lanes)):
             panel = _random_signs(operator, whole("seed", seed, least=0), draw)
             yield _as_vectors(panel)[:, :, : count - start]
@@ -121,8 +145,11 @@ class Kernel:
         operator = self._for_traces
         count = whole("number of moments", count, least=2)
         expansion.check_length(count)
+        vectors = whole("number of vectors", vectors, most=_MOST_VECTORS)
+        self.check_cost(count / 2, vectors, "Ask for fewer moments or vectors.")
+        check_memory(_BYTES_A_MOMENT * count * vectors, "These moments", "Ask for fewer.")
         seed = whole("seed", seed, least=0)
-        draws = range(math.ceil(_number_of_vectors(vectors) / operator.lanes))
+        draws = range(math.ceil(vectors / operator.lanes))
         weights = np.asarray(weights, float)
         if weights.shape not in ((), (operator.sites,)) or not (weights >= 0).all():
             raise InputError("Give one weight for each site, and none that is negative.")
@@ -148,13 +175,6 @@ def checked_vectors(name: str, values: Any, shape: tuple[int, int]) -> Array:
             f"those. These have the shape {vectors.shape}."
         )
     return vectors
-
-
-def _number_of_vectors(value: Any) -> int:
-    count = whole("number of vectors", value)
-    if count > _MOST_VECTORS:
-        raise InputError(f"That is over {_MOST_VECTORS:,} random vectors. Ask for fewer.")
-    return count
 
 
 def _random_signs(operator: Operator, seed: int, draw: int) -> Array:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voxelize.base.arrays import Array
+from voxelize.base.checks import numbers
 from voxelize.base.errors import InputError, finite, positive
 
 from ..accuracy.checks import probes
-from ..model.base.options import numbers
 from ..model.model import Model, system_of
 from ..runtime import progress
 from ..runtime.threads import parallel, serial_blas

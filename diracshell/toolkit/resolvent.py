@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from voxelize.base.arrays import Array
+from voxelize.base.checks import numbers
 from voxelize.base.errors import InputError, finite, positive
 from voxelize.base.limits import check_memory
 
-from ..model.base.options import numbers
 from ..model.model import Model, system_of
 from ..runtime.errors import ConvergenceError
 from ..runtime.threads import serial_blas

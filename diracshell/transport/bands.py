@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,10 @@ _ROOM = 0.38  # in lattice units: Weyl's law counts the bands up to here, which 
 _ACROSS = 1e-3  # of a wave vector: a smaller part across the periods is rounding
 
 
-def check_lead(lead: Any) -> None:
-    if lead is not None:
-        toolkit.terminals_of(lead)
+def _check_momenta(momenta: Any) -> None:
+    """Only the model can say whether they should be numbers or vectors."""
+    for own in momenta if isinstance(momenta, list | tuple) and momenta else [momenta]:
+        toolkit.numbers("momenta", own.ravel() if isinstance(own, np.ndarray) else own)
 
 
 def require_endless(model: ds.Model, lead: Any) -> None:
@@ -30,7 +32,12 @@ def require_endless(model: ds.Model, lead: Any) -> None:
 
 @toolkit.sample_options(lead=ds.Lead((0, 0, 0), (0, 0, 1)), momenta=[0.1], count=4)
 @toolkit.sample_spacing(4)
-@toolkit.option_checks(lead=check_lead)
+@toolkit.gives()
+@toolkit.option_checks(
+    lead=toolkit.terminals_of,
+    momenta=_check_momenta,
+    count=partial(toolkit.whole, "number of bands"),
+)
 def bands(
     model: ds.Model, lead: Any = None, momenta: Any = None, count: int | None = None
 ) -> dict[str, Any]:
@@ -49,8 +56,6 @@ def bands(
         `wave_vector`; with two or three periods, `momentum` is then the distance along the path.
     """
     require_endless(model, lead)
-    if count is not None:
-        toolkit.whole("number of bands", count)
     if lead is None:
         return _of_a_zone(model, momenta, count or _trusted_bands(model))
 

@@ -12,16 +12,28 @@ from diracshell import toolkit
 
 from . import counting
 from .counting import PAIRS
-from .measurement import Settings, check_engine
-from .refinement import check_tolerance, refined
+from .measurement import Settings
+from .refinement import CHECKS, refined
 
 POLES = [ds.Contact("z > 8"), ds.Contact("z < -8")]  # of the conformance kit's sphere
 
 
+def _flag(name: str, value: Any) -> bool:
+    if np.size(np.asarray(value, object)) != 1:
+        raise ds.InputError(f"Give `{name}` as True or False.")
+    return bool(value)
+
+
 @toolkit.sample_options(terminals=POLES, energies=0.1)
 @toolkit.sample_spacing(4)
+@toolkit.gives(surface=lambda own: (own["densities"] or own["currents"]) and own["on"] != "sites")
 @toolkit.option_checks(
-    terminals=toolkit.terminals_of, engine=check_engine, tolerance=check_tolerance
+    **CHECKS,
+    densities=_flag,
+    currents=_flag,
+    smatrix=_flag,
+    on=("both", "sites", "vertices"),
+    by=("terminal", "channel"),
 )
 def conductance(
     model: ds.Model,
@@ -64,12 +76,9 @@ def conductance(
         `surface_current` (energies, from, vertices).
     """
     settings = Settings.checked(model, terminals, energies, temperature, engine, accuracy)
-    wanted = {"densities": _flag("densities", densities), "currents": _flag("currents", currents)}
-    maps = wanted | {"by": toolkit.choice("way to sum the maps", by, ("terminal", "channel"))}
-    toolkit.choice("place", on, ("both", "sites", "vertices"))
-    settings = replace(
-        settings, smatrix=_flag("smatrix", smatrix), maps=maps if any(wanted.values()) else None
-    )
+    wanted = {"densities": densities, "currents": currents}
+    maps = wanted | {"by": by}
+    settings = replace(settings, smatrix=smatrix, maps=maps if any(wanted.values()) else None)
 
     found = refined(model, settings, _with_size, tolerance)
     measurement = found.measurement
@@ -90,12 +99,6 @@ def conductance(
     if measurement.maps:
         output |= measurement.maps.variables(on)
     return output
-
-
-def _flag(name: str, value: Any) -> bool:
-    if np.size(np.asarray(value, object)) != 1:
-        raise ds.InputError(f"Give `{name}` as True or False.")
-    return bool(value)
 
 
 def _with_size(totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -43,19 +43,15 @@ class Settings:
         engine: Any,
         accuracy: Any,
     ) -> Settings:
-        if check_engine(engine) == "kwant":
+        if engine == "kwant":
             toolkit.import_kwant()  # so that its lack shows before any work
         return cls(
             toolkit.terminals_of(terminals),
             toolkit.numbers("energies", energies),
             toolkit.thermal_energy(model, temperature),
             engine,
-            toolkit.positive("accuracy", accuracy),
+            accuracy,
         )
-
-
-def check_engine(engine: Any) -> str:
-    return toolkit.choice("engine", engine, ("resolvent", "kwant"))
 
 
 class Measurement:

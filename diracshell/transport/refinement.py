@@ -45,16 +45,26 @@ class Refined:
         return output
 
 
-def check_tolerance(tolerance: Any) -> None:
-    if tolerance is not None and toolkit.positive("tolerance", tolerance) >= 1:
+def _check_tolerance(tolerance: Any) -> None:
+    if toolkit.positive("tolerance", tolerance) >= 1:
         raise ds.InputError(
             f"The tolerance is relative, so it must be under 1: 0.01 means 1%, not {tolerance:g}."
         )
 
 
+# Of the options that all measurements have.
+CHECKS: dict[str, Any] = {
+    "terminals": toolkit.terminals_of,
+    "energies": toolkit.numbers,
+    "temperature": toolkit.not_negative,
+    "tolerance": _check_tolerance,
+    "engine": ("resolvent", "kwant"),
+    "accuracy": toolkit.positive,
+}
+
+
 def refined(model: ds.Model, settings: Settings, quantity: Quantity, tolerance: Any) -> Refined:
     """Measure on ever finer lattices, from the model's own, until the bars are small enough."""
-    check_tolerance(tolerance)
     if tolerance is None:
         return Refined(Measurement(model, settings))
 

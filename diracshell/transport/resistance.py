@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from diracshell import toolkit
 
 from .conductance import POLES
 from .counting import CONDUCTANCE, PAIRS
-from .measurement import Settings, check_engine
-from .refinement import check_tolerance, refined
+from .measurement import Settings
+from .refinement import CHECKS, refined
 
 # Times the accuracy. A weaker conductance is mostly error, so it fixes no voltage.
 _WEAKEST = 10.0
@@ -21,8 +22,9 @@ _FREE = 1e-3  # of a unit vector: a voltage with more of an unfixed direction in
 
 @toolkit.sample_options(terminals=POLES, energies=0.1, source=0, drain=1)
 @toolkit.sample_spacing(4)
+@toolkit.gives()
 @toolkit.option_checks(
-    terminals=toolkit.terminals_of, engine=check_engine, tolerance=check_tolerance
+    **CHECKS, source=partial(toolkit.whole, least=0), drain=partial(toolkit.whole, least=0)
 )
 def resistance(
     model: ds.Model,
@@ -56,8 +58,6 @@ def resistance(
     """
     settings = Settings.checked(model, terminals, energies, temperature, engine, accuracy)
     count = len(settings.terminals)
-    source = toolkit.whole("source", source, least=0)
-    drain = toolkit.whole("drain", drain, least=0)
     if source == drain or max(source, drain) >= count:
         raise ds.InputError(
             f"The source and the drain must be two of the {count} terminals, counted from 0, not "

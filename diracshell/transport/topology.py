@@ -9,7 +9,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-from .bands import check_lead, require_endless
+from .bands import require_endless
 
 _CONVENTION = (
     "σ_xy = chern_number · e²/h for the states under zero, with z along `normal`. It counts the "
@@ -19,7 +19,8 @@ _CONVENTION = (
 
 @toolkit.sample_options(lead=ds.Lead((0, 0, 0), (0, 0, 1)))
 @toolkit.sample_spacing(4)
-@toolkit.option_checks(lead=check_lead)
+@toolkit.gives()
+@toolkit.option_checks(lead=toolkit.terminals_of)
 def topology(model: ds.Model, lead: Any = None) -> dict[str, Any]:
     """The gap of a lead or a periodic model over all its wave vectors, and its invariant.
 

@@ -6,7 +6,7 @@ from built_ins import BUILT_INS
 from shapes import SAMPLES, ball, written
 
 import diracshell as ds
-from diracshell.observables import sums
+from diracshell.model.base.sources import made
 from diracshell.solvers import expansion
 
 FAULTY = """import diracshell as ds
@@ -65,7 +65,7 @@ def test_a_plugin_may_refuse_the_users_option(small):
 
 
 def test_our_bug_in_a_built_in_is_not_renamed(cli, small, monkeypatch):
-    monkeypatch.setattr(sums.toolkit, "choice", bug)
+    monkeypatch.setattr(ds.toolkit, "on_mesh", bug)
     with pytest.raises(IndexError, match="ours"):
         ds.Model(small).observe("density", levels=2)
 
@@ -80,10 +80,10 @@ def test_our_bug_in_a_built_in_is_not_renamed(cli, small, monkeypatch):
 
 
 def test_a_refusal_by_the_system_is_no_bug(cli, monkeypatch):
-    def full_disk(*_):
+    def full_disk(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(sums.toolkit, "choice", full_disk)
+    monkeypatch.setattr(ds.toolkit, "on_mesh", full_disk)
     cli("observe", *SPHERE, "density").refused("The system refused", "No space")
 
 
@@ -130,6 +130,8 @@ def test_any_value_of_any_option_works_or_is_the_users_mistake(entry):
         sound["states"] = model.eigenstates(2)
 
     def use(options):
+        if entry.kind == "shapes":
+            return ds.load(made(entry, **options))
         if entry.kind == "observables":
             return model.observe(entry.name, **options)
         chosen = {"name": entry.name, **options}

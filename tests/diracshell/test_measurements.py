@@ -26,16 +26,17 @@ def dirty():
 
 @pytest.fixture(scope="module")
 def full(dirty):
-    return dirty.observe(
-        "conductance",
-        terminals=leads_at(9),
-        energies=[0.05, 0.15],
-        smatrix=True,
-        densities=True,
-        currents=True,
-        by="channel",
-        on="both",
-    )
+    with pytest.warns(ds.AccuracyWarning, match="cone bends"):  # so near to a threshold
+        return dirty.observe(
+            "conductance",
+            terminals=leads_at(9),
+            energies=[0.05, 0.15],
+            smatrix=True,
+            densities=True,
+            currents=True,
+            by="channel",
+            on="both",
+        )
 
 
 def test_the_scattering_matrix_holds_all_else(full):
@@ -83,6 +84,7 @@ def test_the_thermal_average_of_a_step_is_the_fermi_function(step, temperature):
     np.testing.assert_allclose(means[:, 0], exact, atol=2 * thermal.TARGET)
 
 
+@expects("bent cone")
 def test_temperature_in_kelvin_rounds_a_step():
     units = ds.Units("nm", "Bi2Se3")
     model = ds.Model(rod(8, 24), 2.0, thickness=7, scheme="calibrated", units=units)

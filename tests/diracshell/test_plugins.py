@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from built_ins import BUILT_INS
-from shapes import SAMPLES, written
+from shapes import written
 
 import diracshell as ds
 from diracshell.registry import registry
@@ -28,13 +28,17 @@ def diracshell_terms():
 @ds.hookimpl
 def diracshell_observables():
     return {{"squares": lambda model, states: states.energies**2}}
+
+@ds.hookimpl
+def diracshell_shapes():
+    return {{"marble": lambda size: ds.shapes.sphere(size / 2)}}
 """
 
 
 def test_every_hook_works_from_a_local_file(cli, tmp_path):
     path = written(tmp_path, "mine.py", PLUGIN)
     listed = cli("--plugin", path, "plugins", "--json").json
-    for kind, name in zip(KINDS, ("double", "lift", "squares"), strict=True):
+    for kind, name in zip(KINDS, ("double", "lift", "squares", "marble"), strict=True):
         assert {entry["name"]: entry["source"] for entry in listed[kind]}[name] == "mine.py"
     options = [
         "--spacing=1.2",
@@ -45,7 +49,7 @@ def test_every_hook_works_from_a_local_file(cli, tmp_path):
         path,
         "--json",
     ]
-    data = cli("observe", SAMPLES / "sphere.obj", "squares", *options).json
+    data = cli("observe", "marble(size=22)", "squares", *options).json
     np.testing.assert_allclose(np.sqrt(data["squares"]), 1 / 11 + 0.01, rtol=0.01)
 
 

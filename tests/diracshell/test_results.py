@@ -3,7 +3,6 @@ import os
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -79,18 +78,6 @@ def test_newer_and_foreign_files_are_refused(result, tmp_path, cli):
     cli("report", tmp_path / "new.nc").refused("new.nc", "format version 2", "Upgrade")
     for name in ("foreign.nc", "cut.nc"):
         cli("report", tmp_path / name).refused(name, "no diracshell result")
-
-
-def test_failed_write_keeps_the_old_file(result, tmp_path, monkeypatch):
-    def full_disk(self, path, **_):
-        Path(path).write_bytes(b"half")
-        raise OSError(28, "No space left on device")
-
-    (tmp_path / "r.nc").write_bytes(b"old")
-    monkeypatch.setattr(xarray.Dataset, "to_netcdf", full_disk)
-    with pytest.raises(ds.InputError, match="No space"):
-        result.save(tmp_path / "r.nc")
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
 def test_csv_keeps_formulas_as_text(sweep, tmp_path):

@@ -98,7 +98,8 @@ DAMAGED = {
     "index_out_of_range.ply": (ply(faces=[[0, 1, 99]]), "Line 27.*out of range"),
     "points_only.obj": (obj(faces=[]), "no faces"),
     "ambiguous_commas.obj": ("v 1,5,2,5,3,5\n" + obj(), "Line 1.*commas"),
-    "drawing.step": ("ISO-10303-21;", "suffix"),
+    "drawing.dwg": ("AC1032", "suffix"),
+    "heights.csv": ("1,2\n3,4\n", "height_map"),
 }
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import functools
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from voxelize.base.arrays import Array
-from voxelize.base.errors import InputError, unknown
+from voxelize.base.errors import DECIMAL_POINT, InputError, unknown
 
 from ...results.record import plain
 
@@ -30,6 +31,17 @@ _OPERATORS: dict[type, Any] = {
     ast.And: np.logical_and, ast.Or: np.logical_or,
 }  # fmt: skip
 RESERVED = POSITION | set(_CONSTANTS) | set(_FUNCTIONS)
+
+
+def spelled(name: str) -> str:
+    """A name as Python reads it, to which the micro sign is a Greek mu."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def whole_if_it_is(value: Any) -> Any:
+    """A formula's value, as an int if it is a whole number, so that it can be a count."""
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole else value
 
 
 def _names(node: ast.AST) -> set[str]:
@@ -68,7 +80,15 @@ class Expression:
             text = re.sub(r"\|\|?", " or ", re.sub("&&?", " and ", self.text))
             return _Negations().visit(ast.parse(text.strip(), mode="eval")).body
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-            raise InputError(f"Cannot read the formula {self.text[:80]!r}: {error}.") from None
+            hint = f" {DECIMAL_POINT}" if re.search(r"\d,\d", self.text) else ""
+            raise InputError(
+                f"Cannot read the formula {self.text[:80]!r}: {error}.{hint}"
+            ) from None
+
+    @property
+    def known(self) -> dict[str, Any]:
+        """The parameters, under their names as a formula reads them."""
+        return {spelled(name): value for name, value in self.parameters.items()}
 
     @property
     def names(self) -> set[str]:
@@ -80,7 +100,7 @@ class Expression:
         position = {"x": x, "y": y, "z": z, "r": np.sqrt(x * x + y * y + z * z)}
         try:
             with np.errstate(all="ignore"):  # NaN is refused where the value is used
-                return self._value(self._tree(), {**_CONSTANTS, **self.parameters, **position})
+                return self._value(self._tree(), {**_CONSTANTS, **self.known, **position})
         except InputError:
             raise
         except (TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -133,5 +153,5 @@ class Expression:
 @plain.register
 def _recorded(formula: Expression) -> dict[str, Any]:
     """Its text, and the parameters that it reads."""
-    used = {name: value for name, value in formula.parameters.items() if name in formula.names}
+    used = {name: value for name, value in formula.known.items() if name in formula.names}
     return {"formula": formula.text, **plain(used)}

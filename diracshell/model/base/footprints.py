@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from voxelize import Shell
+from voxelize import Shell, Surface
 from voxelize.base.arrays import Array, dot
 from voxelize.shell import STEPS
 from voxelize.surface import field_of, nearest_of
@@ -24,13 +24,15 @@ _DIGITS = 9  # of a lattice step: beyond them, a position is rounding
 
 
 class Places:
-    """Points (m, 3) on the surface of a shell, and the face of the mesh at each."""
+    """Points (m, 3) on a surface whose lattice has that spacing, and the face at each."""
 
-    def __init__(self, shell: Shell, points: Array, faces: Callable[[], Array]) -> None:
-        self.surface = shell.surface
+    def __init__(
+        self, surface: Surface, spacing: float, points: Array, faces: Callable[[], Array]
+    ) -> None:
+        self.surface = surface
         self._faces = faces
         # Unrounded, the sites of a plane at z = 4 would fall on both sides of `z < 4`.
-        self.points = np.round(points, _DIGITS - math.floor(math.log10(shell.spacing)))
+        self.points = np.round(points, _DIGITS - math.floor(math.log10(spacing)))
 
     @cached_property
     def faces(self) -> Array:
@@ -42,7 +44,17 @@ Test = Callable[[Places], Array]
 
 def at_feet(test: Test, shell: Shell) -> Array:
     """(n,) whether the foot of each site passes."""
-    return test(Places(shell, shell.feet, lambda: shell.faces))
+    return test(Places(shell.surface, shell.spacing, shell.feet, lambda: shell.faces))
+
+
+def anywhere_on(test: Test, surface: Surface) -> bool:
+    """Whether a corner or the middle of any face passes. It needs no lattice."""
+    corners = surface.vertices[surface.faces]
+    points = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
+    faces = np.repeat(np.arange(len(points)), points.shape[1])
+    return bool(
+        test(Places(surface, surface.area**0.5, points.reshape(-1, 3), lambda: faces)).any()
+    )
 
 
 def shares(test: Test, shell: Shell) -> Array:
@@ -81,7 +93,10 @@ def _beside(shell: Shell, offset: Array) -> Places:
     """Near the surface, beside every foot: quick, and good enough to find a border."""
     step = _tangent(shell, shell.normals, offset)
     return Places(
-        shell, shell.feet + step, lambda: nearest_of(shell.surface)(shell.anchors + step)[1]
+        shell.surface,
+        shell.spacing,
+        shell.feet + step,
+        lambda: nearest_of(shell.surface)(shell.anchors + step)[1],
     )
 
 
@@ -90,4 +105,4 @@ def _under(shell: Shell, sites: Array, offset: Array) -> Places:
     step = _tangent(shell, shell.normals[sites], offset)
     sample = field_of(shell.surface).sample(shell.anchors[sites] + step)
     step -= sample.distance[:, None] * sample.normal
-    return Places(shell, shell.feet[sites] + step, lambda: sample.face)
+    return Places(shell.surface, shell.spacing, shell.feet[sites] + step, lambda: sample.face)

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gapping.parts import checked_array
 from voxelize.base.arrays import Array
-from voxelize.base.errors import InputError
+from voxelize.base.checks import checked_array
+from voxelize.base.errors import DECIMAL_POINT, InputError
 
 from .expressions import Expression
+
+_FEWEST_SITES = 30  # of any shell: a shorter list is not one of a value for each site
 
 
 def _takes_coordinates(function: Any) -> bool:
@@ -20,6 +22,43 @@ def _takes_coordinates(function: Any) -> bool:
     except (TypeError, ValueError):
         return False
     return sum(p.default is p.empty and p.kind == p.POSITIONAL_OR_KEYWORD for p in parameters) == 3
+
+
+def scalar_field(name: str, value: Any) -> None:
+    """Check a constant, a formula or a function of position, as far as that needs no lattice.
+
+    Args:
+        name: of the option, for the message.
+        value: what `Lattice.evaluate` is to get.
+    """
+    _check_field(name, value, ())
+
+
+def vector_field(name: str, value: Any) -> None:
+    """The same for a vector.
+
+    Args:
+        name: of the option, for the message.
+        value: three such, or one formula or function that gives all three.
+    """
+    if isinstance(value, list | tuple) and len(value) == 3:
+        for component in value:
+            _check_field(name, component, ())
+    else:
+        _check_field(name, value, (3,))
+
+
+def _check_field(name: str, value: Any, shape: tuple[int, ...]) -> None:
+    if isinstance(value, str):
+        value = Expression(value).simplified()
+    if callable(value):
+        return
+    array = checked_array(f"option {name!r}", "a value", value, None)
+    is_by_site = array.shape[1:] == shape and array.size > _FEWEST_SITES
+    if array.shape != shape and not is_by_site:
+        wanted = "three numbers or formulas" if shape else "one number or formula"
+        hint = f" {DECIMAL_POINT}" if array.shape == (2,) and not shape else ""
+        raise InputError(f"Give the option {name!r} as {wanted}, not {array.size}.{hint}")
 
 
 def evaluate(value: Any, points: Array, *, vector: bool = False) -> Array:

@@ -54,7 +54,7 @@ class Lattice:
         """
         if region is None:
             return np.ones(len(self.shell))
-        test = test_of(region, self.shell.surface)
+        test = test_of(region)
         return self._not_empty(region, shares(test, self.shell))
 
     def cover(self, region: Any) -> Array:
@@ -68,7 +68,7 @@ class Lattice:
         """
         if region is None:
             return np.ones(len(self.shell), bool)
-        test = test_of(region, self.shell.surface)
+        test = test_of(region)
         return self._not_empty(region, at_feet(test, self.shell))
 
     def _not_empty(self, region: Any, values: Array) -> Array:

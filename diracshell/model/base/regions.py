@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import inspect
 import operator
 from collections.abc import Callable, Mapping
@@ -11,12 +12,15 @@ import numpy as np
 
 from voxelize import InputError, Surface, load
 from voxelize.base.arrays import Array, length
+from voxelize.base.checks import direction, point
 from voxelize.base.errors import finite, positive, unknown
+from voxelize.shapes.shape import Shape
 
+from ...results.record import plain
 from .expressions import Expression
 from .footprints import Places, Test
 from .functions import evaluate
-from .options import choice, direction, point
+from .options import choice
 
 
 class Region:
@@ -32,10 +36,10 @@ class Region:
         self._text = text
 
     def _joined(self, other: Any, join: Callable[[Array, Array], Array], sign: str) -> Region:
-        def test(at: Places) -> Array:
-            return join(self._test(at), test_of(other, at.surface)(at))
-
-        return Region(test, f"({self} {sign} {other!r})")
+        second = as_region(other)
+        return Region(
+            lambda at: join(self._test(at), second._test(at)), f"({self} {sign} {second})"
+        )
 
     def __and__(self, other: Any) -> Region:
         return self._joined(other, operator.and_, "&")
@@ -120,7 +124,15 @@ def where(condition: Any) -> Region:
             raise InputError("A region must give true or false. Compare its value, as in 'z > 0'.")
         return values != 0
 
-    return Region(test, f"where({getattr(condition, '__name__', condition)!r})")
+    return Region(test, f"where({_spelled_out(condition)})")
+
+
+def _spelled_out(condition: Any) -> str:
+    """A study tells regions apart by their text, so that of a function holds a hash of its code."""
+    if not inspect.isfunction(condition):
+        return repr(plain(condition))
+    code = hashlib.sha256(repr(plain(condition)).encode()).hexdigest()
+    return f"{condition.__name__!r}, {code[:16]}"
 
 
 def inside(mesh: Any) -> Region:
@@ -141,8 +153,9 @@ def group(name: str) -> Region:
     """The faces that the mesh's file names so.
 
     Args:
-        name: an OBJ's `g`, `o` or `usemtl`, or a part of a scene.
+        name: an OBJ's `g`, `o` or `usemtl`, a part of a scene or of a shape, or a Gmsh group.
     """
+    name = str(name) if type(name) is int else name
 
     def test(at: Places) -> Array:
         groups = at.surface.groups
@@ -175,16 +188,38 @@ def _from_table(table: Mapping[str, Any]) -> Region:
     return maker(**options)
 
 
-def test_of(region: Any, surface: Surface) -> Test:
+def as_region(value: Any) -> Region:
+    """Check a region, as far as that needs no mesh.
+
+    Args:
+        value: a region in any of its forms.
+
+    Returns:
+        It as a `Region`.
+    """
+    if isinstance(value, Region):
+        return value
+    if isinstance(value, Mapping):
+        return _from_table(value)
+    if isinstance(value, Surface | Shape):
+        return inside(value)
+    if isinstance(value, str) or type(value) is int:
+        return _named_or_where(str(value))
+    if isinstance(value, Expression) or callable(value):
+        return where(value)
+    raise InputError(f"{value!r} is no region. See diracshell.regions for the choices.")
+
+
+def _named_or_where(text: str) -> Region:
+    """Only the mesh can tell whether text such as "dot(small)" is a name or a formula."""
+
+    def test(at: Places) -> Array:
+        is_name = text in at.surface.groups or text.isidentifier() or text.isdecimal()
+        return (group if is_name else where)(text)._test(at)
+
+    return Region(test, repr(text))
+
+
+def test_of(region: Any) -> Test:
     """The test of a region, in any of the forms that a user may give it."""
-    if isinstance(region, Mapping):
-        region = _from_table(region)
-    elif isinstance(region, Surface):
-        region = inside(region)
-    elif isinstance(region, str) and (region in surface.groups or region.isidentifier()):
-        region = group(region)
-    elif isinstance(region, str | Expression) or callable(region):
-        region = where(region)
-    elif not isinstance(region, Region):
-        raise InputError(f"{region!r} is no region. See diracshell.regions for the choices.")
-    return region._test
+    return as_region(region)._test

@@ -13,10 +13,11 @@ import numpy as np
 from gapping import Peierls
 from gapping.assemble import Links, assemble
 from gapping.hamiltonian import Hamiltonian
-from gapping.parts import Part, checked_array, checked_gap, checked_parts
+from gapping.parts import Part, checked_gap, checked_parts
 from gapping.schemes import Scheme
 from voxelize import Shell
 from voxelize.base.arrays import Array
+from voxelize.base.checks import checked_array
 
 from ...accuracy.shape import shape_warnings
 from ...accuracy.window import too_strong
@@ -103,8 +104,9 @@ class System:
 
         lattice = Lattice(shell, recipe.units)
         self.parts = recipe.parts(lattice)
+        has_units = recipe.units.length is not None
         for term, own in zip(recipe.terms, self.parts, strict=True):
-            lattice.warnings.extend(too_strong(term.entry.label, own, shell))
+            lattice.warnings.extend(too_strong(term.entry.label, own, shell, has_units=has_units))
         if shell.surface.periods is not None:
             labels = [term.entry.label for term in recipe.terms]
             check_periodic(shell, labels, self.parts, self._parts_on, recipe.units)

@@ -5,12 +5,21 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from voxelize.base.errors import InputError, positive, unknown
+from voxelize.base.errors import DECIMAL_POINT, InputError, positive, unknown
+
+from .expressions import spelled
 
 _HBAR_EV_S = 6.582119569e-16  # also ħ/e in T m²
 _CHARGE_NC = 1.602176634e-10  # e, in nA s
 _BOLTZMANN_MEV_PER_K = 8.617333262e-2
-_LENGTHS = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
+_LENGTHS = {
+    **dict.fromkeys(("m", "meter", "metre"), 1.0),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e-2),
+    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e-3),
+    **dict.fromkeys(("um", "μm", "micron", "micrometer", "micrometre"), 1e-6),
+    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-9),
+    **dict.fromkeys(("Å", "angstrom", "Angstrom", "ångström", "Ångström"), 1e-10),
+}
 _PLACES = ("{energy}", "{length}", "{time}", "{current}")
 # Bi2Se3: H. Zhang, C.-X. Liu, X.-L. Qi, X. Dai, Z. Fang and S.-C. Zhang,
 # Nature Physics 5, 438 (2009).
@@ -19,11 +28,13 @@ _VELOCITIES = {"Bi2Se3": 5.0e5}
 
 def _looked_up(what: str, value: float | str, names: dict[str, float]) -> float:
     if isinstance(value, str):
-        if value in names:
-            return names[value]
+        if (word := spelled(value.strip())) in names:
+            return names[word]
         try:
             value = float(value)
         except ValueError:
+            if re.search(r"\d,\d", word):
+                raise InputError(f"Cannot read the {what} {value!r}. {DECIMAL_POINT}") from None
             raise unknown(what, value, names) from None
     return positive(what, value)
 
@@ -36,7 +47,7 @@ class Units:
     currents in ev/L, where L is the mesh's unit.
 
     Args:
-        length: the mesh's unit, as "m", "mm", "um", "nm", "angstrom", or in metres.
+        length: the mesh's unit, as "m", "mm", "um" or "μm", "nm", "angstrom" or "Å", or in metres.
         velocity: the Fermi velocity in m/s, or "Bi2Se3".
 
     Example:
@@ -94,7 +105,8 @@ class Units:
         """
         names = "ħv/L", "L", "L/v", "ev/L"
         if si := self._si():
-            length = str(self.length) if self.length in _LENGTHS else f"({si[0]:g} m)"
+            stated = str(self.length).strip()
+            length = stated if spelled(stated) in _LENGTHS else f"({si[0]:g} m)"
             names = "meV", length, "ps", "nA"
         for place, name in zip(_PLACES, names, strict=True):
             template = template.replace(place, name)

@@ -10,6 +10,7 @@ import numpy as np
 
 from voxelize import InputError
 from voxelize.base.arrays import Array
+from voxelize.base.checks import numbers
 
 from ...runtime import progress
 from ...runtime.threads import parallel, serial_blas, thread_count
@@ -17,7 +18,6 @@ from ...solvers.middle import middle_energies
 from ...solvers.resolvent.modes import bloch
 from ...solvers.resolvent.patches import rows_of
 from ...states.endless import Endless, LeastGap
-from ..base.options import numbers
 from .arm import TYPICAL
 
 _UNIFORM = 1e-7  # in lattice units: two cells that differ by more are not the same

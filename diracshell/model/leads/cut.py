@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from voxelize import InputError, Shell
-from voxelize.base.arrays import Array, length
+from voxelize.base.arrays import Array
 from voxelize.base.topology import components
 
 ON_THE_PLANE = 1e-6  # steps: a site this near to the cut belongs to the device
@@ -44,17 +44,20 @@ class Cut:
 
 
 def cut_of(
-    shell: Shell, origin: Array, normal: Array, radius: float | None, reach: int, name: str
+    shell: Shell, origin: Array, normal: Array, near: Array | None, reach: int, name: str
 ) -> Cut:
-    """The cut of a lead with that point, normal and radius, for links of up to `reach` steps."""
+    """The cut of a lead with that point and normal, for links of up to `reach` steps.
+
+    Args:
+        near: for each site, whether a cross-section that holds it is continued. None means all.
+    """
     heights = (shell.positions - origin) @ normal / shell.spacing - ON_THE_PLANE
 
     # The thinnest slab that holds together on the lattice.
     thickness = np.abs(shell.grid.axes @ normal).sum()
     slab = (heights > -thickness) & (heights <= reach * thickness)
     own = slab.copy()
-    if radius is not None:
-        near = length(shell.feet - origin) <= radius
+    if near is not None:
         links = shell.links[slab[shell.links].all(axis=1)]
         piece = components(len(shell), *links.T)
         own &= np.isin(piece, piece[slab & near])

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from voxelize import Shell, build_shell
-from voxelize.base.arrays import Array
+from voxelize.base.arrays import Array, length
+from voxelize.base.checks import direction, point
 from voxelize.base.errors import positive
 
-from ..base.options import direction, point
 from .arm import Arm, arm_of
 from .cut import Cut, between, cut_of
 from .directions import orientation
 from .presence import within_leads
-from .terminals import Lead
+from .terminals import EndLead, Lead
 
 _KEPT = 2  # layouts: that of the last device, before and after it was hollowed
 
@@ -31,12 +31,20 @@ class Plane(NamedTuple):
     point: tuple[float, ...]
     normal: tuple[float, ...]
     radius: float | None
+    walls: str | None
 
     @classmethod
     def of(cls, lead: Lead, name: str) -> Plane:
         radius = None if lead.radius is None else positive("radius", lead.radius)
         normal = direction("normal", lead.normal)
-        return cls(name, tuple(point("point", lead.point)), tuple(normal), radius)
+        walls = lead.walls if isinstance(lead, EndLead) else None
+        return cls(name, tuple(point("point", lead.point)), tuple(normal), radius, walls)
+
+    def near(self, shell: Shell) -> Array | None:
+        """The sites that single out its own cross-sections, unless it continues all."""
+        if self.walls is not None:
+            return np.isin(shell.faces, shell.surface.groups[self.walls])
+        return None if self.radius is None else length(shell.feet - self.point) <= self.radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +66,7 @@ def cuts_of(shell: Shell, planes: tuple[Plane, ...], reach: int) -> Cuts:
         depths = {"inner": shell.inner, "outer": shell.outer}
         shell = build_shell(shell.surface, shell.spacing, axes=axes, **depths)
     cuts = [
-        cut_of(shell, np.array(own.point), np.array(own.normal), own.radius, reach, own.name)
+        cut_of(shell, np.array(own.point), np.array(own.normal), own.near(shell), reach, own.name)
         for own in planes
     ]
     return Cuts(shell, cuts, vectors)

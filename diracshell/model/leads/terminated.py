@@ -22,6 +22,7 @@ from .cell import LeadCell, blocks_of
 from .contact import ContactLayer, layer_of
 from .core import hollowed
 from .cut import cut_warnings
+from .ends import at_their_ends
 from .joined import Joined, join, offsets_of
 from .layout import Plane, arms_of, cuts_of, device_of
 from .terminals import Contact, Lead
@@ -69,6 +70,7 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
         raise InputError(
             "This gapping would count each channel twice. Use axial or lcm for transport."
         )
+    system, terminals = at_their_ends(system, terminals)
     planes = {k: Plane.of(t, f"Lead {k}") for k, t in enumerate(terminals) if isinstance(t, Lead)}
     recipe = system.recipe.preferring(LEAD_SCHEME) if planes else system.recipe
     found = cuts_of(system.shell, tuple(planes.values()), system.hamiltonian.reach)
@@ -118,6 +120,7 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
 def lone_cell(system: System, lead: Lead) -> LeadCell:
     """The cell of one lead, with no device, and with any pairing at its cut."""
     _require_finite(system)
+    system, (lead,) = at_their_ends(system, [lead])
     found = cuts_of(system.shell, (Plane.of(lead, "The lead"),), system.hamiltonian.reach)
     if hollow := hollowed(system, found.shell, found.cuts[0].behind):
         return lone_cell(system.on(hollow), lead)

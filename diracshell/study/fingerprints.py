@@ -1,0 +1,54 @@
+"""A hash of all that decides a point's result, and of nothing else in its study."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from voxelize import Surface
+
+from ..registry.registry import Registry
+from ..results.record import plain
+from ..runtime.version import VERSION
+from .recipes import PointRecipe
+
+_DIGITS = 14  # a sweep of more points reaches the same values, but for rounding
+
+
+def digest(value: Any) -> str:
+    text = json.dumps(_canonical(plain(value)), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _canonical(value: Any) -> Any:
+    """JSON data in which 1 and 1.0 are one number."""
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_canonical, value))
+    if isinstance(value, float):
+        number = float(f"{value:.{_DIGITS}g}")
+        return int(number) if number.is_integer() else number
+    return value
+
+
+@functools.lru_cache(16)
+def of_surface(surface: Surface) -> str:
+    """Its name is left out, and its groups count, since they are regions."""
+    groups = {name: np.asarray(faces, np.int64) for name, faces in surface.groups.items()}
+    return digest([surface.sha256, surface.is_sheet, groups])
+
+
+def of_recipe(recipe: PointRecipe, registry: Registry) -> str:
+    """An option that is left out counts as its default, so that `seeds` may come later."""
+    calls = []
+    for kind, items in recipe.named.items():
+        for item in items:
+            entry = registry.find(kind, item["name"])
+            calls.append([kind, entry.defaults | item, entry.version or entry.function])
+    others = {key: own for key, own in recipe.settings.items() if key not in ("gapping", "terms")}
+    return digest([recipe.shell, others, calls, VERSION])

@@ -1,0 +1,117 @@
+"""The surfaces of a study: files, and shapes whose dimensions may follow the parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from voxelize import InputError, Surface, load
+from voxelize.readers.cad import is_fine_enough
+
+from ..model.base.sources import ShapeReader, Step, is_shape
+from ..model.base.term import Term
+from ..registry.registry import Registry, as_list
+from ..runtime import progress
+from ..runtime.errors import within
+from .fingerprints import digest
+from .plan import Point
+
+_MOST_SHAPES = 10_000  # each of which is built before any work, and kept
+
+
+@dataclass(frozen=True)
+class InFolder:
+    """A shape's text or table in a study file, to whose folder its paths are relative."""
+
+    source: Any
+    folder: Path
+
+
+class Meshes:
+    """What a study lists as its meshes. Each distinct surface is made once."""
+
+    def __init__(self, given: Any, registry: Registry, open: str | None, periods: Any) -> None:
+        is_table = isinstance(given, Mapping) and not is_one_shape(given)
+        self._sources = list(given.values()) if is_table else as_list(given)
+        self._stated_names = list(map(str, given)) if is_table else None
+        if not self._sources:
+            raise InputError("A study needs at least one mesh. List them under 'meshes'.")
+        self._registry = registry
+        self._options = {"open": open, "periods": periods}
+        self._made: dict[Any, Surface] = {}
+
+    def groups(self) -> frozenset[str]:
+        """The names of the groups in the files."""
+        files = [k for k, own in enumerate(self._sources) if not _is_shape(own)]
+        return frozenset(name for k in files for name in self._of_mesh(k, None).groups)
+
+    def steps_at(self, point: Point) -> list[Step | None]:
+        """How each shape is made there. Nothing is built yet. A mesh has None."""
+        steps = []
+        for source in self._sources:
+            reader = ShapeReader(self._registry, point.formula)
+            if isinstance(source, InFolder):
+                source, reader = source.source, replace(reader, folder=source.folder)
+            if isinstance(source, Mapping | Term):
+                table = Term.of(source)
+                source = Term(table.name, point.resolve(table.options))
+            steps.append(reader.read(source) if is_shape(source) else None)
+        return steps
+
+    def surfaces(
+        self, steps: list[list[Step | None]], spacings: list[float | None], places: list[str]
+    ) -> dict[str, list[Surface]]:
+        """By name, that of each mesh at each point, from the points' steps and spacings."""
+        keys = [[step and digest(step.outline) for step in own] for own in steps]
+        if (count := len({key for own in keys for key in own})) > _MOST_SHAPES:
+            raise InputError(
+                f"The study has {count:,} distinct shapes, and the limit is {_MOST_SHAPES:,}. "
+                "Sweep their dimensions over fewer values."
+            )
+        columns: list[list[Surface]] = [[] for _ in self._sources]
+        for k, (spacing, place) in enumerate(zip(spacings, places, strict=True)):
+            progress.report("Surfaces", k / len(steps))
+            for mesh, (step, key) in enumerate(zip(steps[k], keys[k], strict=True)):
+                if step is None:
+                    columns[mesh].append(self._of_mesh(mesh, spacing))
+                else:
+                    columns[mesh].append(self._of_shape(step, key, place))
+        return dict(zip(self._names([own[0] for own in columns]), columns, strict=True))
+
+    def _of_shape(self, step: Step, key: Any, place: str) -> Surface:
+        if key not in self._made:
+            try:
+                self._made[key] = load(step.built(), **self._options)
+            except InputError as error:
+                raise (within(f"At {place}", error) if place else error) from error.__cause__
+        return self._made[key]
+
+    def _of_mesh(self, mesh: int, spacing: float | None) -> Surface:
+        """Only a CAD file is read again, and only for a spacing that needs finer facets."""
+        for wanted in (None, spacing):
+            if (mesh, wanted) not in self._made:
+                source = self._sources[mesh]
+                self._made[mesh, wanted] = load(source, spacing=wanted, **self._options)
+            surface = self._made[mesh, wanted]
+            if is_fine_enough(surface.deflection, spacing or math.inf):
+                break
+        return surface
+
+    def _names(self, surfaces: list[Surface]) -> list[str]:
+        names = [surface.name for surface in surfaces]
+        numbered = [
+            f"{own} ({k})" if names.count(own) > 1 else own for k, own in enumerate(names, 1)
+        ]
+        return self._stated_names or numbered
+
+
+def _is_shape(source: Any) -> bool:
+    return isinstance(source, InFolder) or is_shape(source)
+
+
+def is_one_shape(table: Mapping[str, Any]) -> bool:
+    """Whether it is one shape's table, not one of meshes. A file's name has a suffix."""
+    return isinstance(table.get("name"), str) and table["name"].isidentifier()

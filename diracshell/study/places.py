@@ -1,0 +1,65 @@
+"""Checking a study's regions and terminals against its meshes, before any work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from voxelize import InputError, Surface
+from voxelize.ends import end_of
+
+from ..model.base.footprints import anywhere_on
+from ..model.base.lattice import Lattice
+from ..model.base.regions import Region, as_region, test_of
+from ..model.base.units import Units
+from ..model.leads.terminals import Contact, Lead
+from .recipes import PointRecipe
+
+
+def _places(checked: list[Any]) -> Iterator[Region | str]:
+    """The regions and the names of ends, among what the checks of options have returned."""
+    for item in checked:
+        if isinstance(item, list):
+            yield from _places(item)
+        elif isinstance(item, Contact):
+            yield as_region(item.region)
+        elif isinstance(item, Lead) and isinstance(item.point, str):
+            yield item.point
+        elif isinstance(item, Region):
+            yield item
+
+
+def check_places(surfaces: list[Surface], recipes: list[PointRecipe]) -> None:
+    """Refuse a name that a mesh lacks, or a region that misses it at every point.
+
+    One that misses it only at some points, as a gate that is swept past it, fails only those.
+    """
+    found: dict[tuple[Surface, str], bool] = {}
+
+    def is_met(surface: Surface, place: Region | str) -> bool:
+        if (key := (surface, repr(place))) not in found:
+            if isinstance(place, str):
+                found[key] = bool(end_of(surface, place))
+            else:
+                found[key] = anywhere_on(test_of(place), surface)
+        return found[key]
+
+    missed = [
+        [place for place in _places(recipe.checked) if not is_met(surface, place)]
+        for surface, recipe in zip(surfaces, recipes, strict=True)
+    ]
+    if not all(missed):
+        return
+
+    # A region may lie within one large face, so only a lattice can prove that it is empty.
+    refusal = None
+    for k in sorted({0, len(recipes) // 2, len(recipes) - 1}):
+        lattice = Lattice(recipes[k].shell.built(surfaces[k]), Units())
+        try:
+            for region in missed[k]:
+                lattice.share(region)
+        except InputError as error:
+            refusal = refusal or error
+        else:
+            return
+    raise InputError(f"On {surfaces[0].name}: {refusal}")
