@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from voxelize import InputError, Shell
-from voxelize.base.arrays import Array
+from voxelize.base.arrays import Array, length
 from voxelize.base.topology import components
 
 ON_THE_PLANE = 1e-6  # steps: a site this near to the cut belongs to the device
 _MOST_SLANT = 0.2  # the mean of |normal · axis| along the cut: about 12°
 _END_CLEARANCE = 3.0  # steps: a nearer end of the mesh changes the wall in the lead
 _FACING = 0.9  # the cosine between the lead and a face that ends the mesh
+_ACROSS = 3.0  # steps between the feet of a link that spans a gap. Along a wall it is about one
 _SHADOW = 0.75  # steps: a point this near to a line of a lead's sites lies in its way
 
 
@@ -58,8 +59,7 @@ def cut_of(
     slab = (heights > -thickness) & (heights <= reach * thickness)
     own = slab.copy()
     if near is not None:
-        links = shell.links[slab[shell.links].all(axis=1)]
-        piece = components(len(shell), *links.T)
+        piece = _pieces(shell, slab)
         own &= np.isin(piece, piece[slab & near])
     behind = np.flatnonzero(own & (heights <= 0))
 
@@ -77,6 +77,14 @@ def cut_of(
     centre = middle - (middle - origin) @ normal * normal
     beyond = np.flatnonzero(own & (heights > 0))
     return Cut(name, centre, normal, behind, beyond, np.flatnonzero(slab & ~own))
+
+
+def _pieces(shell: Shell, chosen: Array) -> Array:
+    """A label for each site. Chosen ones share it if they hang together, but not across a gap."""
+    links = shell.links[chosen[shell.links].all(axis=1)]
+    is_outside = (shell.distances[links] > 0).all(axis=1)
+    is_across = length(np.subtract(*shell.feet[links.T])) > _ACROSS * shell.spacing
+    return components(len(shell), *links[~(is_outside & is_across)].T)
 
 
 def cut_warnings(shell: Shell, cut: Cut) -> list[str]:
@@ -104,8 +112,7 @@ def between(shell: Shell, cuts: list[Cut], interfaces: list[Array]) -> Array:
     inside = np.ones(len(shell), bool)
     for cut in cuts:
         inside[cut.beyond] = False
-    links = shell.links
-    piece = components(len(shell), *links[inside[links].all(axis=1)].T)
+    piece = _pieces(shell, inside)
     touched = [np.unique(piece[interface]) for interface in interfaces]
     for k, interface in enumerate(interfaces):
         others = touched[:k] + touched[k + 1 :]
@@ -113,7 +120,8 @@ def between(shell: Shell, cuts: list[Cut], interfaces: list[Array]) -> Array:
         if alone or not inside[interface].all():
             raise InputError(
                 f"Terminal {k} is cut off from the others, or lies beyond a lead's plane. A "
-                "lead's normal must point away from the device."
+                "lead's normal must point away from the device, and two arms must be some lattice "
+                "steps apart at their cuts: lengthen them, or use a smaller spacing."
             )
     sites = np.flatnonzero(np.isin(piece, np.concatenate(touched)))
     for cut in cuts:
