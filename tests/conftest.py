@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
-from shapes import ROOT, ball
+from shapes import ROOT, ball, written
+from studies import PLUGIN
 
 import diracshell as ds
 from diracshell.cli import main
@@ -82,3 +83,13 @@ def workspace(tmp_path):
     for folder in ("meshes", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     return tmp_path
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """One with the mesh and the plugin of `studies.STUDY`, which is not the current one."""
+    (home := tmp_path / "home").mkdir()
+    ball(5, subdivisions=3).export(home / "pièce.stl")
+    written(home, "logged.py", PLUGIN)
+    monkeypatch.chdir(tmp_path)
+    return home

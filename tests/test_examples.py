@@ -92,6 +92,17 @@ def test_majorana(workspace):
     assert image.norm.vmin == -image.norm.vmax
 
 
+def test_junction(workspace):
+    """Its mirror plane makes the branches alike, and with no field T is symmetric."""
+    result = study(workspace, "junction")
+    passed = result["transmission"][0, :, 0]
+    np.testing.assert_allclose(passed.sum(axis=1), 2, atol=1e-4)
+    np.testing.assert_allclose(passed[:, 1, 0], passed[:, 2, 0], atol=2e-3)
+    np.testing.assert_allclose(passed, passed.swapaxes(1, 2), atol=2e-3)
+    assert (np.diff(passed[:, 1, 0]) < 0).all()  # a sharper turn passes less
+    assert len((ROOT / "examples/junction.toml").read_text().splitlines()) < 20
+
+
 def test_flux_sweep(workspace):
     result = study(workspace, "flux_sweep")
     for mesh, energies in zip(result["mesh"], result["energies"], strict=True):

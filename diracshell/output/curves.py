@@ -81,7 +81,7 @@ def draw_curves(result: Labelled, name: str, along: str, axes: Any) -> None:
             for low, high in zip((means - errors).T, (means + errors).T, strict=True):
                 axes.fill_between(ticks, low, high, color=colour, alpha=0.25, linewidth=0)
     if not named:
-        axes.locator_params(axis="x", nbins=5)
+        axes.locator_params(axis="x", nbins=5, min_n_ticks=3)
     if len(meshes) > 1:
         axes.legend(
             frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small"

@@ -147,9 +147,10 @@ def text_stl(points=POINTS, name="part"):
     return f"solid {name}\n{facets}endsolid {name}\n"
 
 
-def binary_stl(header=b"part", count=None):
-    facets = b"".join(struct.pack("<12fH", 0, 0, 0, *t.ravel(), 0) for t in POINTS[TRIANGLES])
-    return header.ljust(80) + struct.pack("<I", len(TRIANGLES) if count is None else count) + facets
+def binary_stl(header=b"part", count=None, order="<"):
+    facets = (struct.pack(f"{order}12fH", 0, 0, 0, *t.ravel(), 0) for t in POINTS[TRIANGLES])
+    stated = struct.pack(f"{order}I", len(TRIANGLES) if count is None else count)
+    return header.ljust(80) + stated + b"".join(facets)
 
 
 def scene(kind):

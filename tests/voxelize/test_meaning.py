@@ -3,9 +3,10 @@ import pytest
 import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shapes import SAMPLES, ball, blob, block, joined, moved, ring, rotation
+from shapes import SAMPLES, ball, blob, block, joined, moved, prism, ring, rotation
 
 from voxelize import InputError, build_shell, load
+from voxelize.repair import union
 
 
 def inverted(mesh):
@@ -30,6 +31,30 @@ def test_overlapping_bodies_mean_their_union(second, area, volume, seed):
     assert (surface.area, surface.volume) == pytest.approx((area, volume), rel=1e-5)
     assert (surface.closed, surface.bodies, surface.genus) == (True, 1, 0)
     assert surface.repairs
+
+
+@pytest.mark.parametrize("gap", [0, 1e-7, 2e-5])
+@pytest.mark.parametrize("seed", [None, 1, 2])
+def test_faces_that_were_flush_before_rounding_are_joined(gap, seed):
+    mesh = joined(block((0, 0, 0), (2, 2, 2)), block((2 + gap, 0.5, 0.5), (3, 0.52, 0.52)))
+    surface = load(moved(mesh, seed))
+    assert (surface.bodies, surface.area) == (1, pytest.approx(24.08, rel=1e-4))
+
+
+def test_a_crevice_between_bodies_that_barely_overlap_is_kept():
+    """Two square rods meet edge to edge, and share a square of diagonal 10⁻³."""
+    diamond = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+    surface = load(moved(joined(prism(diamond, 5), prism(diamond + np.array([1.999, 0]), 5)), 4))
+    assert (surface.bodies, surface.genus) == (1, 0)
+    assert surface.area == pytest.approx(8 - 1e-6 + 5 * 2**0.5 * (8 - 2e-3), rel=1e-9)
+
+
+def test_an_assembly_of_clean_solids_is_not_cut_face_by_face(monkeypatch):
+    monkeypatch.setattr(union, "skin_of", None)
+    angles = np.arange(8) * np.pi / 4
+    centres = 1.99 / (2 * np.sin(np.pi / 8)) * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
+    surface = load(joined(*(ball(1, centre) for centre in centres)))
+    assert (surface.bodies, surface.genus) == (1, 1)
 
 
 def test_buried_face_leaves_no_wall():

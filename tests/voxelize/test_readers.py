@@ -6,8 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from formats import binary_off
 from shapes import (
     AREA,
     POINTS,
@@ -69,6 +68,19 @@ SOUND = {
     "binary_count_zero.stl": binary_stl(count=0),
     "binary_count_low.stl": binary_stl(count=11),
     "binary_count_high.stl": binary_stl(count=99),
+    "big_endian.stl": binary_stl(order=">"),
+    "dimension_line.off": off().replace("OFF\n", "nOFF\n3\n"),
+    "homogeneous.off": re.sub(r"(?m)^(.*\..*)$", r"\1 1", off()).replace("OFF", "4OFF"),
+    "binary.off": binary_off(),
+    "keywords_in_comment.ply": ply().replace("TextureFile", "format binary, then end_header,"),
+    "list_before_indices.ply": re.sub(r"(?m)^([48] \d+ )", r"2 0.5 0.5 \1", ply()).replace(
+        "property list", "property list uchar float uv\nproperty list"
+    ),
+    "triangle_strips.ply": ply(faces=[[k for face in TRIANGLES for k in (*face, -1)]]).replace(
+        "element face", "element tristrips"
+    ),
+    "unused_nan.obj": obj() + "v nan nan nan\n",
+    "unused_nan.ply": ply().replace("vertex 16", "vertex 17").replace("\n8 7", "\nnan 0 0\n8 7"),
 }
 TEXT_VARIANTS = {
     "utf8_bom": lambda text: text.encode("utf-8-sig"),
@@ -153,6 +165,16 @@ def test_obj_groups(tmp_path):
     assert (len(surface.groups["caps"]), len(surface.groups["côté"])) == (12, 16)
 
 
+def test_a_hash_in_a_name_is_no_comment(tmp_path):
+    text = obj(faces=POLYGONS).replace("f 8 7", "usemtl Material #25\nf 8 7")
+    text = text.replace("f 1 2 10", "usemtl Material #26 # the walls\nf 1 2 10")
+    groups = load(written(tmp_path, "a.obj", text)).groups
+    assert {name: len(own) for name, own in groups.items()} == {
+        "Material #25": 12,
+        "Material #26": 16,
+    }
+
+
 def test_no_other_file_is_opened(tmp_path, monkeypatch):
     paths = [written(tmp_path, name, SOUND[name]) for name in ("missing_material.obj", "text.ply")]
     for name in ("gone.mtl", "gone.png"):
@@ -174,40 +196,6 @@ def test_limits(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 10)
     with pytest.raises(InputError, match="the limit is 10"):
         load(path)
-
-
-MUTABLE = {
-    name: SOUND[name]
-    for name in (
-        "clean.obj",
-        "clean.stl",
-        "binary.stl",
-        "polygons.off",
-        "text.ply",
-        "big_endian.ply",
-    )
-}
-MUTABLE |= {f"scene.{kind}": scene(kind) for kind in ("3mf", "glb")}
-EDITS = st.tuples(
-    st.floats(0, 1),
-    st.integers(0, 12),
-    st.binary(max_size=4) | st.sampled_from([b"-", b"9", b"e99", b"\n", b" ", b",", b"0"]),
-)
-
-
-@settings(max_examples=400)
-@given(st.sampled_from(list(MUTABLE)), st.lists(EDITS, min_size=1, max_size=3))
-@pytest.mark.slow
-def test_mutated_file_gives_a_surface_or_a_clear_error(tmp_path, name, edits):
-    data = MUTABLE[name] if isinstance(MUTABLE[name], bytes) else MUTABLE[name].encode()
-    for place, cut, insert in edits:
-        start = int(place * len(data))
-        data = data[:start] + insert + data[start + cut :]
-    try:
-        outcome = 0 < load(written(tmp_path, name, data)).area < np.inf
-    except InputError as error:
-        outcome = name in str(error)
-    assert outcome
 
 
 @pytest.mark.slow

@@ -79,7 +79,7 @@ def read_vtk(data: bytes) -> Soup:
 
 
 def _tidied(data: bytes) -> bytes:
-    """Text as UTF-8 with plain line ends. Gmsh ends a binary file with none, and meshio needs one."""
+    """Text as plain UTF-8. Gmsh ends a binary file with no line end, and meshio needs one."""
     is_binary = _BINARY.search(data[:1000]) or b"<AppendedData" in data
     return (data if is_binary else decode(data).lstrip().encode()) + b"\n"
 

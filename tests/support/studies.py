@@ -1,0 +1,53 @@
+"""A study file whose term logs each point, and what its runs leave behind."""
+
+import time
+
+from shapes import written
+
+PLUGIN = """
+import os, time
+import diracshell as ds
+
+def logged(lattice, value, log, pause=0.0):
+    if value == 13:
+        raise RuntimeError("unlucky")
+    if value == 66:
+        os._exit(1)
+    with open(log, "a") as file:
+        print(value, os.getpid(), os.environ.get("DIRACSHELL_THREADS"), file=file)
+    time.sleep(pause)
+    return ds.Coupling(ds.pauli("0y"), value)
+
+@ds.hookimpl
+def diracshell_terms():
+    return {"logged": logged}
+"""
+STUDY = """
+meshes = ["pièce.stl"]
+plugins = ["logged.py"]
+model = {{ spacing = 1, thickness = 6 }}
+parameters = {{ m = {values} }}
+terms = [{{ name = "logged", value = "m", log = "{log}", pause = {pause} }}]
+observables = [{{ name = "spectrum", levels = 2 }}]
+"""
+MASSES = [k / 100 for k in range(8)]
+
+
+def study_file(folder, values=MASSES, pause=0):
+    return written(folder, "study.toml", STUDY.format(values=values, log="calls.log", pause=pause))
+
+
+def calls(folder):
+    log = folder.parent / "calls.log"
+    return [line.split() for line in log.read_text().splitlines()] if log.exists() else []
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def stored(folder):
+    return {int(path.stem) for path in folder.glob("study.nc.points/[0-9]*.nc")}
