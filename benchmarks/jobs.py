@@ -250,6 +250,29 @@ def shell(source: str, spacing: str) -> dict[str, Any]:
     return {"seconds": seconds, "sites": len(made), "added_gb": (peak_bytes() - before) / 1e9}
 
 
+def assembly(distance: str) -> dict[str, Any]:
+    """Load a ring of 20 balls of radius 1, each turned at random and so far from the next."""
+    import trimesh
+
+    count = 20
+    turns = trimesh.transformations.random_rotation_matrix
+    radius = float(distance) / (2 * np.sin(np.pi / count))
+    rng = np.random.default_rng(0)
+    balls = [
+        trimesh.creation.icosphere(3)
+        .apply_transform(turns(rng.random(3)))
+        .apply_translation(radius * np.array([np.cos(angle), np.sin(angle), 0]))
+        for angle in np.arange(count) * 2 * np.pi / count
+    ]
+    mesh = trimesh.util.concatenate(balls)
+    seconds, surface = timed(lambda: ds.load(mesh), 3)
+    return {
+        "seconds": seconds,
+        "faces": len(mesh.faces),
+        "shape": [surface.bodies, surface.genus],
+    }
+
+
 def operations(assembly: str) -> int:
     """What the kernel does for one site and vector. Work on coefficients alone does not count."""
     coefficients = set(re.findall(r"(%\w+) = shufflevector", assembly))

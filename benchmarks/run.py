@@ -273,6 +273,16 @@ def meshing() -> None:
     tenfold(job("shell", "100tube", "1"), job("shell", "1090tube", "1"), "added_gb")
 
 
+def assembly() -> None:
+    apart = job("assembly", "2.1")
+    joined = job("assembly", "1.98")
+    if (apart["shape"], joined["shape"]) != ([20, 0], [1, 1]):
+        raise Wrong(f"The bodies and the genus are {apart['shape']} and {joined['shape']}.")
+    show("bodies apart", apart, f"{apart['faces']:,} faces")
+    show("barely overlapping", joined)
+    print(f"  ratio: {joined['seconds'] / apart['seconds']:.1f}")
+
+
 def roofline() -> None:
     figures = job("roofline")
     kernel = figures["kernel_gflops"]
@@ -318,6 +328,7 @@ CASES: dict[str, Callable[[], None]] = {
     "ribbon": ribbon,
     "phase-diagram": phase_diagram,
     "supercurrent": supercurrent,
+    "assembly": assembly,
     **{case.__name__: case for case in (tolerance, threads, startup, roofline, meshing, million)},
 }
 
