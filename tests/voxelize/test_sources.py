@@ -213,3 +213,9 @@ def test_a_stack_keeps_its_cavity_and_is_closed_at_its_border():
     assert solid.repairs[0] == "closed the solid at the stack's border"
     with pytest.raises(InputError, match="runs from 0 to 27.7"):
         shapes.image_stack(radii(), 50)
+
+
+def test_a_first_row_with_a_slip_is_not_taken_for_a_heading(tmp_path):
+    path = written(tmp_path, "h.csv", "#DIV/0!,1,1,1\n1,1,1,1\n1,1,1,1\n")
+    with pytest.raises(InputError, match="ine 1"):
+        shapes.height_map(path, pixel=1)

@@ -24,6 +24,7 @@ IMAGES = (".tif", ".tiff", ".png")
 SUFFIXES = (*TEXTS, ".npy", *IMAGES)
 
 _MASKED = ("", "nan", "na", "n/a", "#n/a", "none", "null", "--")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|$)")  # but no spreadsheet's #DIV/0!
 _NO_DATA = re.compile(r"(?im)^\s*nodata_value\s+(\S+)")  # of an Esri grid
 _NO_DATA_TAG = 42113  # of a GeoTIFF
 _EVEN = 1e-3  # of a step: how far a coordinate may lie from its place on a grid
@@ -134,19 +135,19 @@ def _grey(values: Array, axes: str) -> Array:
 
 def _of_text(text: str) -> Pixels:
     lines = [(number, line.strip(" ")) for number, line in enumerate(text.split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if not re.match(r"\s*(#(?!N/A)|%|$)", line)]
+    lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     if not lines:
         raise InputError("It holds no numbers. Export the heights as a table.")
     separator = _separator([line for _, line in lines])
     rows: list[list[float]] = []
-    skipped = 0
+    skipped: list[tuple[int, str]] = []
     for number, line in lines:
         try:
             row = [_height(field) for field in line.split(separator)]
         except ValueError:
             if rows:
                 raise at_line(number, f"{line[:60]!r} is not a row of numbers") from None
-            skipped += 1
+            skipped.append((number, line))
             continue
         if rows and len(row) != len(rows[0]):
             raise at_line(number, f"it has {len(row)} numbers, and the first row {len(rows[0])}")
@@ -154,11 +155,16 @@ def _of_text(text: str) -> Pixels:
     if not rows:
         raise InputError("It holds no row of numbers. Export the heights as a table.")
 
+    for number, line in skipped[-1:]:  # a first row with a slip in it is no heading
+        fields = line.split(separator)
+        if len(fields) == len(rows[0]) < 2 * sum(map(_is_height, fields)):
+            raise at_line(number, f"{line[:60]!r} is not a row of numbers")
+
     values = np.array(rows)
     if no_data := _NO_DATA.search(text):
         with refusing_damage("grid"):
             values[values == _height(no_data[1])] = np.nan
-    notes = (f"passed over {skipped} lines before the numbers",) if skipped else ()
+    notes = (f"passed over {len(skipped)} lines before the numbers",) if skipped else ()
     is_numbered = np.array_equal(values[:, 0] - values[0, 0], np.arange(len(values)))
     if skipped and is_numbered and values.shape[1] != 3:
         raise InputError("Its first column numbers the rows. Export the heights alone.")
@@ -180,6 +186,14 @@ def _height(field: str) -> float:
     if bare in _MASKED:
         return math.nan
     return float(bare.replace(",", ".").replace("\u2212", "-").replace("d", "e"))
+
+
+def _is_height(field: str) -> bool:
+    try:
+        _height(field)
+    except ValueError:
+        return False
+    return True
 
 
 def _of_points(table: Array) -> Pixels | None:
