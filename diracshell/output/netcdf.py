@@ -77,14 +77,9 @@ def to_dataset(result: Labelled) -> Any:
     return xarray.Dataset(variables, attrs=attributes)
 
 
-class _Image(io.BytesIO):
-    def close(self) -> None:
-        """Older releases of xarray close what they have written to."""
-
-
 def write_netcdf(result: Labelled, path: str | os.PathLike[str]) -> None:
     """HDF5 crashes when a write fails, so it writes to memory, and never to the disk."""
-    image = _Image()
+    image = io.BytesIO()
     to_dataset(result).to_netcdf(image, engine="h5netcdf")
     with replacing(path) as scratch:
         scratch.write_bytes(image.getbuffer())
