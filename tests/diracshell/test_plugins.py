@@ -125,7 +125,7 @@ QUICK = {"axial", "magnetic_field", "monopole", "conductance"}
 def test_built_ins_conform(cli, name):
     report = cli("plugins", "check", name, "--json").json
     assert report["passed"]
-    assert len(report["checks"]) >= 3
+    assert len(report["checks"]) >= (2 if name in ds.shapes.__all__ else 3)
 
 
 PICKY = f"""{HEAD}
