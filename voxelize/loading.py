@@ -62,7 +62,7 @@ def load(
         >>> surface.closed, surface.bodies, surface.genus
         (True, 1, 1)
     """
-    if open not in (None, "edge", "fill"):
+    if not isinstance(open, str | None) or open not in (None, "edge", "fill"):
         raise unknown("choice for an open mesh", open, ("edge", "fill"))
     periods = None if periods is None else checked_periods(periods)
     spacing = None if spacing is None else positive("spacing", spacing)

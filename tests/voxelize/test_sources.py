@@ -219,3 +219,16 @@ def test_a_first_row_with_a_slip_is_not_taken_for_a_heading(tmp_path):
     path = written(tmp_path, "h.csv", "#DIV/0!,1,1,1\n1,1,1,1\n1,1,1,1\n")
     with pytest.raises(InputError, match="ine 1"):
         shapes.height_map(path, pixel=1)
+
+
+def test_a_mark_for_no_data_does_not_pass_for_a_height():
+    heights = np.zeros((3, 3))
+    heights[2, 0] = -3.4e38
+    with pytest.raises(InputError, match=r"row 3 and column 1.*`masked`"):
+        shapes.height_map(heights, 1)
+    assert load(shapes.height_map(heights, 1, masked=-3.4e38)).area == pytest.approx(3)
+
+
+def test_a_text_is_no_answer_to_a_yes_or_no():
+    with pytest.raises(InputError, match="`below` as True or False"):
+        shapes.image_stack(np.arange(27).reshape(3, 3, 3), 13.5, below="false")

@@ -79,6 +79,13 @@ def numbers(name: str, value: Any, *, real: bool = True) -> Array:
     return np.atleast_1d(array)
 
 
+def flag(name: str, value: Any) -> bool:
+    """A yes or a no. A text is refused, since "false" would count as a yes."""
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise InputError(f"Give `{name}` as True or False, not {value!r}.")
+    return bool(value)
+
+
 def table(name: str, value: Any, columns: int, *, least: int, most: int) -> Array:
     """Check a list of points (m, columns)."""
     array = checked_array(f"option {name!r}", "a value", value, None, real=True)

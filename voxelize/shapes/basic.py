@@ -52,7 +52,7 @@ def box(size: Any) -> Shape:
     Args:
         size: its three sides, or one for a cube.
     """
-    sides = point("size", size).tolist() if np.ndim(size) else [size] * 3
+    sides = point("size", size).tolist() if np.iterable(size) else [size] * 3
     x, y, z = (positive("size", side) for side in sides)
     soup = soup_of(prism(np.array([(-x, -y), (x, -y), (x, y), (-x, y)]) / 2, z))
     normals = unit(area_vectors(soup.vertices[soup.faces]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array, dot, frame, unit
 from ..base.arrays import length as length_of
-from ..base.checks import numbers, table
+from ..base.checks import flag, numbers, table
 from ..base.errors import InputError, positive, printed, whole
 from .basic import prism
 from .rings import ROUND, lofted, polygon
@@ -36,6 +36,8 @@ def tube(
         closed: join the last point to the first. It then has no parts.
     """
     outline = polygon(radius, sides)
+    smooth = flag("smooth", smooth)
+    closed = flag("closed", closed)
     points = table("path", path, 3, least=3 if closed else 2, most=_MOST_POINTS)
     if closed and not np.allclose(points[0], points[-1], rtol=0, atol=_ROUNDING * radius):
         points = np.r_[points, points[:1]]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import numbers
+from ..base.checks import flag, numbers
 from ..base.errors import InputError, finite, positive
 from ..base.limits import check_faces, check_memory
 from ..base.topology import Edges, strip_between
@@ -17,6 +17,7 @@ from ..readers.pixels import Pixels, read_pixels
 from ..readers.soup import Soup
 from .shape import Shape, noted, of_parts
 
+_HIGHEST = 1e8  # pixels: beside a larger height, a pixel is lost in rounding
 _STAIRS = 1.0  # voxels: the blur that takes the steps out of an image of two values
 _BYTES_A_VOXEL = 24  # while it is blurred and meshed
 _OFF_THE_LEVEL = 1e-4  # of the range: a voxel right at the threshold would give faces of no area
@@ -28,7 +29,7 @@ def _pixels(file: Any, dimensions: int) -> tuple[str, Pixels]:
     else:
         try:
             name, pixels = "array", Pixels(np.ma.filled(np.ma.asarray(file, float), np.nan))
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError("Give the pixels as a file's path, or as an array.") from None
     values = pixels.values
     if values.dtype.kind not in "biuf" or values.ndim != dimensions or min(values.shape) < 2:
@@ -86,6 +87,7 @@ def height_map(
     if masked is not None:
         heights[pixels.values == finite("masked value", masked)] = np.nan
     heights *= finite("scale", scale)
+    _check_heights(name, heights, steps)
 
     rows, columns = np.indices(heights.shape).reshape(2, -1)
     top = np.column_stack([steps[0] * columns, steps[1] * rows, heights.ravel()])
@@ -106,6 +108,18 @@ def height_map(
         if (lowest := top[faces, 2].min()) <= base:
             raise InputError(f"The base must lie under the lowest pixel, at {lowest:.6g}.")
     return noted(_film(name, top, bottom, faces), notes)
+
+
+def _check_heights(name: str, heights: Array, steps: Array) -> None:
+    """Instruments mark a missing pixel with a huge number, which must not pass for a height."""
+    sizes = np.where(np.isfinite(heights), np.abs(heights), 0)
+    if sizes.max() > _HIGHEST * steps.min():
+        row, column = np.unravel_index(np.argmax(sizes), sizes.shape)
+        raise InputError(
+            f"{name} has the height {heights[row, column]:g} in row {row + 1} and column "
+            f"{column + 1}, on pixels of {steps.min():g}. If that marks a missing pixel, give its "
+            "value as `masked`. Otherwise check `scale` and `pixel`."
+        )
 
 
 def _whole_cells(heights: Array) -> Array:
@@ -148,7 +162,7 @@ def image_stack(
     steps = _steps("voxel", voxel, 3)
     check_memory(_BYTES_A_VOXEL * pixels.values.size, name, "Crop it, or take larger voxels.")
     values = pixels.values.T - np.float64(finite("threshold", threshold))
-    values = (-values if below else values).astype(np.float32)
+    values = (-values if flag("below", below) else values).astype(np.float32)
     known = values[np.isfinite(values)]
     if not known.size or not known.min() < 0 < known.max():
         span = (

@@ -7,9 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from voxelize.base.checks import direction, point
+from voxelize.base.checks import direction, flag, point
 from voxelize.base.errors import InputError, positive, unknown
 
 from ...registry.registry import as_list
@@ -96,8 +94,7 @@ def _no_terminal(value: Any) -> InputError:
 
 
 def _checked(lead: Lead) -> Lead:
-    if not isinstance(lead.superconducting, bool | np.bool_):
-        raise InputError(f"Give `superconducting` as True or False, not {lead.superconducting!r}.")
+    flag("superconducting", lead.superconducting)
     if type(lead.point) is int and lead.normal is None:  # a group that is called by its number
         lead = dataclasses.replace(lead, point=str(lead.point))
     if isinstance(lead.point, str):
