@@ -17,6 +17,7 @@ from ..model.model import Model, system_of
 from ..runtime import progress
 from ..runtime.threads import thread_count
 from ..solvers import expansion
+from ..solvers.memory import PANEL
 from ..solvers.operator import Operator
 
 _UNKNOWNS_A_SECOND = 1e9  # that one core multiplies by H: over what any machine does
@@ -178,10 +179,15 @@ def checked_vectors(name: str, values: Any, shape: tuple[int, int]) -> Array:
 
 
 def _random_signs(operator: Operator, seed: int, draw: int) -> Array:
-    """A panel with a number of size 1 on each orbital: a sign, or one of four phases."""
-    panel = operator.noise(np.float32, [seed, draw])
+    """A panel with a number of size 1 on each orbital: a sign, or one of four phases.
+
+    It is cut from one of the widest kind, so that a seed gives the same vectors on any CPU.
+    """
+    stream, first = divmod(draw * operator.lanes, PANEL)
+    noise = operator.noise(np.float32, [seed, stream], PANEL)
+    panel = operator.panel(np.float32)
     size = np.float32(1 if operator.real else math.sqrt(0.5))
-    np.copysign(size, panel[:-1], out=panel[:-1])
+    np.copysign(size, noise[:-1, :, first : first + operator.lanes], out=panel[:-1])
     return panel
 
 

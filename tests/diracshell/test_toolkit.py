@@ -10,6 +10,7 @@ from shapes import ball, blob, moved
 
 import diracshell as ds
 from diracshell import toolkit
+from diracshell.solvers import operator
 
 UNITS = ds.Units("nm", "Bi2Se3")
 
@@ -70,6 +71,14 @@ def test_random_vectors_are_phases(model):
     np.testing.assert_allclose(np.abs(vectors), 1, rtol=1e-6)
     flat = vectors.reshape(-1, 21)
     np.testing.assert_allclose(flat.conj().T @ flat / len(flat), np.eye(21), atol=0.03)
+
+
+def test_a_seed_gives_the_same_random_vectors_on_any_cpu(small, monkeypatch):
+    found = []
+    for lanes in (8, 16):
+        monkeypatch.setattr(operator, "native_lanes", lambda lanes=lanes: lanes)
+        found.append(ds.Model(small).observe("dos", energies=[0.2], moments=40, vectors=24)["dos"])
+    np.testing.assert_allclose(*found, rtol=1e-5)
 
 
 def test_couplings_add_up_to_the_matrix(model):
