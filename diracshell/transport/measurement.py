@@ -45,10 +45,17 @@ class Settings:
     ) -> Settings:
         if engine == "kwant":
             toolkit.import_kwant()  # so that its lack shows before any work
+        thermal_energy = toolkit.thermal_energy(model, temperature)
+        if (excess := thermal.REACH * thermal_energy / model.lattice_energy) > 1:
+            raise ds.InputError(
+                f"At the temperature {temperature:g}, the lattice's bulk bands would conduct. A "
+                f"spacing of {toolkit.rounded(model.spacing / excess):g} would do. In a model with "
+                "no units, a temperature is k_B T as an energy, not kelvin."
+            )
         return cls(
             toolkit.terminals_of(terminals),
             toolkit.numbers("energies", energies),
-            toolkit.thermal_energy(model, temperature),
+            thermal_energy,
             engine,
             accuracy,
         )

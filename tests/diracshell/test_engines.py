@@ -45,6 +45,7 @@ def thresholds(wire):
 
 
 @pytest.mark.slow
+@expects("bent cone")
 def test_three_terminals_beside_thresholds(wire, thresholds):
     terminals = [*leads_at(9), ds.Contact("abs(z) < 2 and x > 2")]
     energies = [0.999 * thresholds[1], 1.001 * thresholds[1], 0.25]
@@ -66,6 +67,7 @@ def test_three_slanted_leads():
 
 
 @pytest.mark.slow
+@expects("bent cone")
 def test_a_narrow_resonance():
     """Two barriers of mass hold a level, whose peak is under 1e-4 wide."""
     barriers = ds.term("mass", value=0.45, region="abs(z) > 6 and abs(z) < 17")
@@ -99,6 +101,7 @@ def test_electrons_and_holes():
 
 
 @pytest.mark.slow
+@expects("bent cone")
 def test_the_builder_with_leads_is_the_same_device(wire):
     terminals = [leads_at(9)[0], ds.Contact("z > 14")]
     ours = wire.observe(

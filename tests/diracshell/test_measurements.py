@@ -190,3 +190,9 @@ ds.Model(trimesh.creation.icosphere(2, 6), 1.0).observe(slow)
     assert b"Sweeping" in os.read(ours, 10**5)
     os.close(ours)
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+
+
+def test_a_temperature_that_reaches_the_bulk_is_refused(small):
+    poles = [ds.Contact("z > 4"), ds.Contact("z < -4")]
+    with pytest.raises(ds.InputError, match=r"bulk bands.*0\.025 would do.*not kelvin"):
+        ds.Model(small).observe("conductance", terminals=poles, energies=0.1, temperature=4)

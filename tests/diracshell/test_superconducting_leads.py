@@ -149,6 +149,7 @@ def test_the_parity_is_that_of_a_dense_pfaffian(seed, sites):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("strength", [0, 0.1])
+@expects("bent cone")
 def test_the_peak_at_zero_bias_is_two(strength):
     terms = proximitized(0.5, 0.08, region="z > 0")
     terms.append(ds.term("disorder", strength=strength, length=2))
@@ -163,6 +164,7 @@ def test_the_peak_at_zero_bias_is_two(strength):
 
 
 @pytest.mark.slow
+@expects("bent cone")
 def test_a_superconducting_lead_in_each_engine_and_in_the_builder():
     terms = [*proximitized(0.1, 0.3, 0.1, 0, "z > 0"), ds.term("disorder", strength=0.1, length=2)]
     model = ds.Model(rod(3.6, 12), 1.0, thickness=6, terms=terms)
