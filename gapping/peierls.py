@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,24 +23,46 @@ Phases = Callable[[tuple[int, ...]], Array]  # from an offset to ∫A·dl on eac
 
 # Of 1 + n·n'. Two faces that are nearly opposed meet far away, if at all.
 _LEAST_AGREEMENT = 0.3
+_MOST_KEPT = 200_000  # sites: a sweep's models share a shell's paths, at 480 bytes a site
 _NO_WAY = 1e-9  # steps: two feet closer than this are one point, as they are around an edge
+
+
+class _Paths(NamedTuple):
+    """The links that move along the surface: their sites, and three points (m, 3) of each."""
+
+    sites: Array
+    start: Array
+    turn: Array
+    end: Array
+
+
+_known: WeakKeyDictionary[Shell, dict[tuple[int, ...], _Paths]] = WeakKeyDictionary()
 
 
 def link_phases(shell: Shell, offset: tuple[int, ...], fields: Sequence[Peierls]) -> Array:
     """(n,) ∫A·dl from each site's foot to that of the site at `offset`; zero if that is missing."""
+    known = _known.setdefault(shell, {}) if len(shell) <= _MOST_KEPT else {}
+    if offset not in known:
+        known[offset] = _paths(shell, offset)
+    sites, start, turn, end = known[offset]
+    phase = np.zeros(len(shell))
+    for field in fields if len(sites) else ():
+        phase[sites] += field.phase(start.copy(), turn.copy())  # a plugin may write on them
+        phase[sites] += field.phase(turn.copy(), end.copy())
+    if (onward := shell.onward(offset)).any():
+        phase -= Translations(shell, fields).gauge(shell.feet[shell.neighbours(offset)], onward)
+    return phase
+
+
+def _paths(shell: Shell, offset: tuple[int, ...]) -> _Paths:
     other = shell.neighbours(offset)
     onward = shell.onward(offset)
     apart = length(shell.feet[other] + onward - shell.feet) > _NO_WAY * shell.spacing
-    site = np.flatnonzero((other >= 0) & apart)
-    start = shell.feet[site]
-    end = shell.feet[other[site]] + onward[site]
-    turn = _turning_points(start, shell.normals[site], end, shell.normals[other[site]])
-    phase = np.zeros(len(shell))
-    for field in fields if len(site) else ():
-        phase[site] += field.phase(start, turn) + field.phase(turn, end)
-    if onward.any():
-        phase -= Translations(shell, fields).gauge(shell.feet[other], onward)
-    return phase
+    sites = np.flatnonzero((other >= 0) & apart)
+    start = shell.feet[sites]
+    end = shell.feet[other[sites]] + onward[sites]
+    turn = _turning_points(start, shell.normals[sites], end, shell.normals[other[sites]])
+    return _Paths(sites, start, turn, end)
 
 
 def _turning_points(start: Array, start_normal: Array, end: Array, end_normal: Array) -> Array:
@@ -52,11 +76,11 @@ def with_phases(couplings: list[Coupling], along: Phases) -> list[Coupling]:
     """p -> p - A: H[i, j] gains exp(-i ∫ A·dl) from i to j."""
     offsets = {coupling.offset for coupling in couplings} - {ONSITE}
     phases = {offset: along(offset) for offset in offsets}
+    cosines = {offset: np.cos(own) for offset, own in phases.items()}
+    sines = {offset: np.sin(own) for offset, own in phases.items()}
     result = [coupling for coupling in couplings if coupling.offset == ONSITE]
     for c in couplings:
         if c.offset != ONSITE:
-            result.append(replace(c, amplitude=c.amplitude * np.cos(phases[c.offset])))
-            result.append(
-                Coupling(-1j * c.matrix, c.amplitude * np.sin(phases[c.offset]), c.offset)
-            )
+            result.append(replace(c, amplitude=c.amplitude * cosines[c.offset]))
+            result.append(Coupling(-1j * c.matrix, c.amplitude * sines[c.offset], c.offset))
     return result

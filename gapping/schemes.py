@@ -28,6 +28,7 @@ SCHEMES: dict[str, Stencil] = {
 MOMENTUM = {"calibrated": 0.125, "high-order": 0.125}
 # What `calibrate` gives at width 1, kept to spare each run a quarter of a second.
 _UNIT_WIDTH = {"calibrated": (0.16643, 0.29917), "high-order": (0.11891, 0.15837)}
+_AT_REST = {"calibrated": (0.16643, 0.31299), "high-order": (0.11891, 0.16509)}  # at no momentum
 
 # A gentle bend raises the levels by about as much as sin k lowers them, at the same order in the
 # spacing. So `calibrated` leaves bends alone up to those of a sphere of radius 10.
@@ -81,6 +82,8 @@ class Scheme:
             )
         if width == 1 and momentum is None:
             tilt, shift = _UNIT_WIDTH[name]
+        elif width == 1 and momentum == 0:
+            tilt, shift = _AT_REST[name]
         else:
             momentum = MOMENTUM[name] if momentum is None else momentum
             tilt, shift = calibrate(SCHEMES[name], float(width), momentum)

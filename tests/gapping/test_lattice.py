@@ -63,10 +63,11 @@ def test_particle_hole_symmetry(small, gapping):
 
 
 @pytest.mark.parametrize("name", MOMENTUM)
-def test_stored_constants_are_the_derived_ones(name):
-    scheme = Scheme.named(name)
+@pytest.mark.parametrize("momentum", [None, 0])
+def test_stored_constants_are_the_derived_ones(name, momentum):
+    scheme = Scheme.named(name, momentum=momentum)
     assert (scheme.tilt, scheme.shift) == pytest.approx(
-        calibrate(SCHEMES[name], 1.0, MOMENTUM[name]), abs=1e-5
+        calibrate(SCHEMES[name], 1.0, MOMENTUM[name] if momentum is None else momentum), abs=1e-5
     )
 
 
