@@ -32,6 +32,7 @@ _HOMES = {
     "load": "voxelize",
     "pauli": "gapping",
     "spin": "gapping",
+    "sweep": ".model.sweep",
     "term": ".model.base.term",
 }
 _MODULES = ("exact", "regions", "shapes", "toolkit")
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from .model.convergence import converge
     from .model.leads.terminals import Contact, Lead
     from .model.model import Model
+    from .model.sweep import sweep
     from .output.result import Result
     from .registry.hooks import hookimpl
     from .runtime.errors import ConvergenceError, PluginError
@@ -58,7 +60,7 @@ __all__ = [
     "AccuracyWarning", "Contact", "ConvergenceError", "Coupling", "Eigenstates", "Gap",
     "InputError", "Lead", "Model", "Pairing", "Peierls", "PluginError", "Result", "Study", "Units",
     "check_plugin", "converge", "exact", "hookimpl", "load", "pauli", "regions", "shapes", "spin",
-    "term", "toolkit",
+    "sweep", "term", "toolkit",
 ]  # fmt: skip
 
 

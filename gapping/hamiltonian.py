@@ -52,14 +52,16 @@ class Hamiltonian:
         site = np.flatnonzero((other >= 0) & (amplitude != 0)).astype(np.int32)
         return site, other[site], amplitude[site]
 
-    def directed(self) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
-        """Each coupling and its conjugate, as offset, matrix and amplitudes by row."""
+    def directed(
+        self, sites: Array | slice = slice(None)
+    ) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
+        """Each coupling and its conjugate, as offset, matrix and amplitudes in the sites' rows."""
         for coupling in self.couplings:
             amplitude = np.broadcast_to(coupling.amplitude, len(self.shell))
-            yield coupling.offset, coupling.matrix, amplitude
+            yield coupling.offset, coupling.matrix, amplitude[sites]
             if coupling.offset != ONSITE:
                 back = tuple(-step for step in coupling.offset)
-                yield back, coupling.matrix.conj().T, amplitude[self.shell.neighbours(back)]
+                yield back, coupling.matrix.conj().T, amplitude[self.shell.neighbours(back)[sites]]
 
     def sparse(self) -> Any:
         """The SciPy CSR matrix. Orbital o of site i has index orbitals · i + o."""

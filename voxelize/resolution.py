@@ -128,6 +128,12 @@ def rooms(where: Surface | Shell) -> dict[str, Array]:
     return _probes(where).room
 
 
+def finest_feature(shell: Shell) -> float:
+    """By what factor the spacing could grow, before walls or gaps are too thin for it."""
+    probes = _probes(shell.surface)
+    return probes.clearing(np.minimum(*probes.room.values())) / shell.spacing
+
+
 def choose_spacing(
     surface: Surface, *, cells: float = 6000, most_cells: float = MOST_CELLS
 ) -> float:

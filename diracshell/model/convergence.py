@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gapping.schemes import DEFAULT, Scheme
-from voxelize import InputError, Shell, Surface, load
+from voxelize import InputError, Shell, Surface, choose_spacing, load
 from voxelize.base.arrays import Array
 from voxelize.base.errors import positive, whole
 from voxelize.base.limits import TooLarge, free_memory
 
+from ..accuracy.checks import level_scale
 from ..accuracy.errorbars import Judgement, judge
 from ..accuracy.extrapolation import RATIO, Estimate
 from ..output.result import Result
@@ -22,8 +24,10 @@ from ..registry.registry import Registry
 from ..results.variable import Variable
 from ..runtime import progress
 from ..runtime.notices import announce, silenced
-from ..runtime.threads import parallel
+from ..solvers.eigen import solved
 from ..solvers.memory import Demand
+from ..solvers.solution import Block
+from ..solvers.transfer import Transfer
 from ..states.eigenstates import Eigenstates, origin_of
 from ..states.search import Request
 from ..states.weyl import TooCoarse, coarsest
@@ -34,7 +38,14 @@ from .shells import shell_for
 # The area on the first lattice, in squared steps. The third then has a model's default spacing.
 _FIRST_CELLS = 1500
 _CELLS_PER_LEVEL = 80  # which keeps many levels in the trusted window from the start
+# A tolerance above this starts from less area, in proportion, and takes larger residuals.
+_TIGHT = 0.0025
+_FEWEST_CELLS = 375
+_FEWEST_PER_LEVEL = 32  # with which the last level is still clear of the bulk's
+_LOOSEST = 0.01  # no larger tolerance loosens them further, since the states are used too
+_RESIDUAL = 0.3  # of the tolerance and the lowest level. An energy's error goes as its square
 _LEAK_SHARE = 0.2  # of the tolerance: if the leak takes more, the next shell is a step deeper
+_ROUNDING = 1 + 1e-9  # so that a spacing is not taken for larger than itself
 _NEXT_LATTICE = 2.1  # times the sites: twice the area in steps, and a slightly thicker shell
 
 
@@ -105,13 +116,6 @@ class Refined:
         )
 
 
-def moved(block: list[Array], coarse: Shell, fine: Shell) -> list[Array]:
-    """The coarse solution on the fine shell: the same foot, and the same depth in steps."""
-    places = fine.feet + coarse.spacing * fine.distances[:, None] * fine.normals
-    nearest = np.r_[coarse.index(np.round(coarse.grid.cells(places))), -1]
-    return parallel(lambda panel: panel[nearest], block)  # -1 is the panel's site of zeros
-
-
 def refine(
     surface: Surface,
     levels: int,
@@ -140,8 +144,8 @@ def refine(
     options = {**options, "scheme": scheme}
 
     usual_start = math.sqrt(surface.area / max(_FIRST_CELLS, _CELLS_PER_LEVEL * levels))
-    stated = usual_start if spacing is None else positive("spacing", spacing)
-    spacing = stated
+    stated = None if spacing is None else positive("spacing", spacing)
+    spacing = stated or _loose_start(surface, scheme, levels, tolerance, usual_start)
     while spacing > coarsest(surface.area, levels):
         spacing /= RATIO
 
@@ -149,14 +153,19 @@ def refine(
     spacings: list[float] = []
     deeper = 0.0
     coarse: Shell | None = None
-    block: list[Array] | None = None
+    block: Block | None = None
     while True:
         with silenced(), progress.within(f"Lattice {len(history) + 1}"):
             shell = _shell(surface, spacing, scheme, levels, deeper)
             model = Model(shell, **options)
-            start = moved(block, coarse, shell) if block and coarse else None
+            start = block.moved(Transfer(coarse, shell)) if block and coarse else None
+            if tolerance > _TIGHT:
+                request = replace(
+                    request, residual=_RESIDUAL * min(tolerance, _LOOSEST) * level_scale(shell)
+                )
             try:
-                states, solution = system_of(model).solve(request, start, keep_block=True)
+                method = partial(solved, start=start, keep_block=True)
+                states, solution = system_of(model).solve(request, method)
             except TooCoarse:
                 if history or spacing <= usual_start:
                     raise
@@ -171,6 +180,9 @@ def refine(
         spacing /= RATIO
         if len(history) < 3:
             continue
+        is_early = stated is None and shell.spacing > _ROUNDING * usual_start / RATIO**2
+        if is_early and (model.warnings or states.warnings):
+            continue  # a loose start is no reason for a warning
 
         judged = judge(history, shell, scheme, origin_of(states).checks, model.lattice_energy)
         met = judged.worst <= tolerance
@@ -181,7 +193,7 @@ def refine(
             deeper += 1
 
     messages = []
-    if spacings[0] != stated:
+    if stated and spacings[0] != stated:
         messages.append(
             f"A spacing of {stated:g} is too coarse to hold {levels} levels, so the refinement "
             f"started at {spacings[0]:.3g}."
@@ -198,6 +210,22 @@ def refine(
         "energies": [energies.tolist() for energies in history],
     }
     return Refined(model, states, judged.estimate, record, messages)
+
+
+def _loose_start(
+    surface: Surface, scheme: Scheme, levels: int, tolerance: float, usual: float
+) -> float:
+    """The first spacing. The third lattice still resolves thin parts, and no hole is sealed.
+
+    The other schemes are not yet at their order on so few sites, and their bars would be too small.
+    """
+    if tolerance <= _TIGHT or not surface.closed or scheme.name != DEFAULT:
+        return usual
+    share = _TIGHT / tolerance
+    for_the_shape = max(_FEWEST_CELLS, share * _FIRST_CELLS)
+    for_the_levels = levels * max(_FEWEST_PER_LEVEL, share * _CELLS_PER_LEVEL)
+    cells = RATIO**4 * max(for_the_shape, for_the_levels)
+    return max(usual, RATIO**2 * choose_spacing(surface, cells=cells))
 
 
 def _shell(surface: Surface, spacing: float, scheme: Scheme, levels: int, deeper: float) -> Shell:

@@ -8,7 +8,6 @@ from typing import Any
 
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, Surface, load
-from voxelize.base import errors
 from voxelize.base.arrays import Array
 from voxelize.base.checks import point
 
@@ -215,14 +214,7 @@ class Model:
         Returns:
             Orthonormal states by ascending energy, with their checks.
         """
-        unit = self.lattice_energy
-        request = Request(
-            count=errors.whole("number of states", count),
-            energy=errors.finite("energy", energy) / unit,
-            positive=positive,
-            residual=None if residual is None else errors.positive("residual", residual) / unit,
-            seed=errors.whole("seed", seed, least=0),
-        )
+        request = Request.checked(self.lattice_energy, count, energy, positive, residual, seed)
         states, _ = self._system.solve(request)
         announce(states.warnings)
         return states

@@ -3,6 +3,7 @@
 Each thread takes the next call, waits until enough earlier calls on the same panel have finished,
 and makes it. The waits are far shorter than the time that a sleeping core takes to wake, so they
 yield in a loop. A call waits only for calls that have been taken, so one thread is always enough.
+No more threads take part than there are cores, since the others could only wait.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.threads import parallel, thread_count
+from ..runtime.threads import cores, parallel, thread_count
 from .compiler import native
 from .kernel import ARGUMENTS
 
@@ -77,4 +78,4 @@ def work_through(kernel: Any, calls: list[tuple[int, ...]], panels: int) -> None
         ctypes.cast(kernel, ctypes.c_void_p),
         give_way,
     )
-    parallel(lambda _: worker(*arguments), range(min(thread_count(), len(calls))))
+    parallel(lambda _: worker(*arguments), range(min(thread_count(), cores(), len(calls))))

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+
+import numpy as np
 
 from voxelize.base.arrays import Array
 
@@ -55,3 +58,30 @@ def smooth(operator: Operator, panels: list[Array], edge: float, norm: float, de
     """Filter the panels in place, holding only one spare panel a thread."""
     for start in range(0, len(panels), thread_count()):
         apply(operator, panels[start : start + thread_count()], edge, norm, degree)
+
+
+def inverted(
+    operator: Operator, panels: list[Array], levels: Array, edge: float, norm: float, degree: int
+) -> Iterator[Array]:
+    """(1 - p(H²)/p(E²)) / (H² - E²) times each panel, which beyond the edge is 1/(H² - E²).
+
+    It is the filter's recurrence from zero, driven by the panel.
+
+    Args:
+        levels: (panels, lanes) each lane's E, under the edge.
+    """
+    schedule = steps(edge, norm, degree, real_form=operator.real)
+    weights = np.zeros((len(schedule), *levels.shape))
+    even = np.ones(levels.shape)  # the polynomials at E, the odd one over E
+    odd = np.zeros(levels.shape)
+    for k in range(0, len(schedule), 2):
+        odd = even + schedule[k][1] * odd
+        weights[k + 1] = abs(schedule[k + 1][0]) * odd
+        even = even - levels**2 * weights[k + 1]
+    weights /= even
+
+    for start in range(0, len(panels), thread_count()):
+        some = slice(start, start + thread_count())
+        pairs = [(operator.panel(own.dtype), operator.panel(own.dtype)) for own in panels[some]]
+        operator.recur(pairs, schedule, into=panels[some], drive=weights[:, some].swapaxes(0, 1))
+        yield from (x for x, _ in pairs)

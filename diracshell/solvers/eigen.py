@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gapping.hamiltonian import Hamiltonian
-from voxelize.base.arrays import Array
 
+from ..runtime import progress
 from ..runtime.threads import serial_blas
 from .iteration import Iteration
 from .memory import block_size
 from .operator import Operator
 from .schedule import Window
-from .solution import Solution
+from .solution import Block, Solution
+from .stiff import STIFF_NORM, start_softly
+from .transfer import Transfer
 
 # LAPACK does the whole job on so few unknowns, or on so few for each vector of the block.
 _DENSE_UNKNOWNS = 600
@@ -23,9 +28,72 @@ _DENSE_UNKNOWNS_PER_VECTOR = 8
 # Of the filter's edge. An energy's error goes as the square of its residual.
 _DEFAULT_RESIDUAL = 1e-4
 
-_STIFF_NORM = 40.0  # above it a softened model is solved first; the plain lattice has 7
-_SOFT_NORM = 14.0  # on each site of that softened model
-_SOFT_RESIDUAL = 2e-3  # of the edge: about as far as its states are from the true ones
+
+class Coarser(NamedTuple):
+    """The same Hamiltonian on a coarser shell, the way from there, and the way further down."""
+
+    hamiltonian: Hamiltonian
+    transfer: Transfer
+    further: Coarsen
+
+
+Coarsen = Callable[[int, float], Coarser | None]  # for so many states near an energy
+
+
+@dataclass(frozen=True)
+class Problem:
+    """At least the `count` states nearest zero of a Hamiltonian that was shifted by `energy`.
+
+    Attributes:
+        target: the largest residual.
+        window, seed, coarsen: as for `solve`.
+    """
+
+    hamiltonian: Hamiltonian
+    energy: float
+    count: int
+    window: Window
+    target: float
+    seed: int
+    coarsen: Coarsen | None
+
+    @property
+    def is_tiny(self) -> bool:
+        most = max(_DENSE_UNKNOWNS, _DENSE_UNKNOWNS_PER_VECTOR * block_size(self.count))
+        return self.hamiltonian.size <= most
+
+
+Method = Callable[[Problem], Solution]
+
+
+def solved(
+    problem: Problem,
+    start: Block | None = None,
+    *,
+    keep_block: bool = False,
+    spares: int = 0,
+    operator: Operator | None = None,
+) -> Solution:
+    """A problem's states, and some `spares` beyond them that need not have converged.
+
+    Args:
+        start: vectors near the answer. With none, a large problem is first solved coarsely.
+        keep_block: whether the solution is to hold its `block`.
+        operator: that of the problem, if the caller has made it.
+    """
+    if problem.is_tiny:
+        return _dense(problem.hamiltonian, problem.count)
+    operator = operator or Operator(problem.hamiltonian)
+    iteration = Iteration(operator, problem.count, problem.window, problem.seed)
+    iteration.schedule.aim_at(problem.target)
+    if iteration.schedule.norm > STIFF_NORM:
+        start_softly(iteration, problem.hamiltonian, problem.window, problem.target, problem.seed)
+    else:
+        if not (start and start.panels):  # a second try finds the first one's start used up
+            start = _coarse_start(problem, operator)
+        if start and start.panels[0].shape[1] == operator.rows:  # both are real, or neither
+            iteration.start_from(start, problem.target)
+    return iteration.run(problem.target, keep_block=keep_block, spares=spares)
 
 
 def solve(
@@ -36,8 +104,8 @@ def solve(
     energy: float = 0.0,
     residual: float | None = None,
     seed: int = 0,
-    start: list[Array] | None = None,
-    keep_block: bool = False,
+    coarsen: Coarsen | None = None,
+    method: Method = solved,
 ) -> Solution:
     """At least the `count` states nearest `energy`, in lattice units.
 
@@ -45,22 +113,34 @@ def solve(
         window: a guess at the distance from `energy` within which so many states lie.
         residual: the largest |H v - E v|. By default 1e-4 of the window of the whole block.
         seed: of the random start.
-        start: panels near the answer, such as a coarser solution's `block` moved to this shell.
-        keep_block: whether the solution is to hold its `block`.
+        coarsen: gives the same Hamiltonian on a coarser shell, if there is one.
+        method: `solved`, or what stands in for it.
     """
-    shifted = hamiltonian.shifted(energy)
-    if hamiltonian.size <= max(_DENSE_UNKNOWNS, _DENSE_UNKNOWNS_PER_VECTOR * block_size(count)):
-        solution = _dense(shifted, count)
-    else:
-        with serial_blas():
-            iteration = Iteration(Operator(shifted), count, window, seed)
-            residual = residual or _DEFAULT_RESIDUAL * iteration.schedule.edge
-            if iteration.schedule.norm > _STIFF_NORM:
-                _start_softly(iteration, shifted, window, seed)
-            elif start and start[0].shape[1] == iteration.operator.rows:
-                iteration.start_from(start)
-            solution = iteration.run(residual, keep_block=keep_block)
+    target = residual or _DEFAULT_RESIDUAL * window(2 * block_size(count))
+    problem = Problem(hamiltonian.shifted(energy), energy, count, window, target, seed, coarsen)
+    with nullcontext() if problem.is_tiny else serial_blas():
+        solution = method(problem)
     return replace(solution, energies=solution.energies + energy)
+
+
+def _coarse_start(problem: Problem, operator: Operator) -> Block | None:
+    """A coarser lattice's block, on this one. Its products count by its share of the sites."""
+    states = 2 * block_size(problem.count)
+    if not (coarser := problem.coarsen and problem.coarsen(states, problem.energy)):
+        return None
+    ratio = coarser.transfer.ratio
+    coarse = replace(
+        problem,
+        hamiltonian=coarser.hamiltonian.shifted(ratio * problem.energy),
+        energy=ratio * problem.energy,
+        window=lambda count: ratio * problem.window(count),
+        target=_DEFAULT_RESIDUAL * ratio * problem.window(states),
+        coarsen=coarser.further,
+    )
+    with progress.within("On a coarser lattice"):
+        solution = solved(coarse, keep_block=True)
+    operator.products += round(solution.products / ratio**2)
+    return solution.block and solution.block.moved(coarser.transfer)
 
 
 def _dense(hamiltonian: Hamiltonian, count: int) -> Solution:
@@ -71,23 +151,3 @@ def _dense(hamiltonian: Hamiltonian, count: int) -> Solution:
     vectors = vectors[:, nearest]
     residuals = np.linalg.norm(matrix @ vectors - vectors * energies, axis=0)
     return Solution(energies, residuals, vectors, None)
-
-
-def _start_softly(
-    iteration: Iteration, hamiltonian: Hamiltonian, window: Window, seed: int
-) -> None:
-    """Start a stiff problem from the states of D H D, where D scales the stiff sites down.
-
-    Those solve H v = E D⁻² v. That is nearly the true problem, as little weight is on stiff
-    sites, and by Sylvester's law of inertia it cannot lack a state that the true one has.
-    """
-    stiffness = hamiltonian.onsite_norms(hamiltonian.couplings)
-    factor = np.sqrt(_SOFT_NORM / np.maximum(stiffness, _SOFT_NORM))
-    operator = Operator(hamiltonian.scaled(factor))
-    soft = Iteration(operator, iteration.count, window, seed, "Solving a softened model")
-    if soft.schedule.norm >= iteration.schedule.norm / 2:
-        return  # the stiffness is not on the sites, so a second solve would not pay
-    subspace, _ = soft.converge(_SOFT_RESIDUAL * soft.schedule.edge)
-    for panel in subspace.panels:
-        panel[:-1] *= factor[:, None, None]
-    iteration.follow(soft, subspace.panels)

@@ -20,21 +20,26 @@ from ..runtime import progress
 from ..runtime.errors import ConvergenceError
 from ..runtime.threads import parallel
 from . import chebyshev
-from .memory import Demand
+from .memory import EXTRA_STATES, Demand
 from .operator import Operator
 from .packing import pack
-from .ritz import Ritz, Subspace
-from .schedule import APART, FIRST_GAIN, MOST_GAIN, Schedule, Window
-from .solution import Solution
+from .ritz import ROUGH, Ritz, Subspace
+from .schedule import APART, Schedule, Window
+from .solution import Block, Solution
 
 _ROUNDS = 30  # most solves take two
 _DRAW = 8  # vectors from one random stream: the narrowest panel, so that all CPUs draw alike
 
 # E-folds by which white noise is damped before a round, whose own gain is dearer.
-_NOISE_GAIN = 5.0  # in a random start, or one from another lattice
-_STIFF_GAIN = 8.0  # in the states of a softened model, whose errors the large norm magnifies
+_NOISE_GAIN = 5.0  # in a random start
 _MOST_ROUNDING_GAIN = 6.0  # in the rounding errors of the filter itself
 _ROUNDING = 10  # those errors, in units of ε · norm · √(norm/edge)
+
+# A start is rough at all energies. Filters with ever lower edges damp each at its own low price.
+_CASCADE = 3.0  # from one edge to the next
+_CASCADE_GAIN = 4.0
+_LAST_OF_CASCADE = 3.0  # of the filter's own edge
+_GUARDS = 2  # lanes of a start that hold noise
 
 _BLOWN_UP = 0.9  # of the norm: if even the lowest state lies above this, the norm was too low
 _NEARLY_FULL = 0.9  # of the random vectors: a level with so many copies may have more
@@ -66,40 +71,51 @@ class Iteration:
         self._panels: list[Array] = []
         self._trial: Subspace | None = None  # to be tried before any filtering
         self._draws = 0
+        self._is_warm = False  # whether the block began as a start, which may lack a state
         self._independent = self.schedule.size  # vectors that began as noise, not as one another
 
-    def start_from(self, panels: list[Array]) -> None:
-        """Take over panels. Near the answer, they can stand one strong round in place of two."""
+    def start_from(self, start: Block, target: float) -> None:
+        """Take over a block. Its last lanes make way for noise, in which no state is missing."""
         schedule = self.schedule
-        schedule.size = max(schedule.size, len(panels) * panels[0].shape[2])
-        schedule.gain = (FIRST_GAIN + MOST_GAIN) / 2
-        self._panels = self.operator.regrouped(panels, schedule.dtype)
-        self._draws = schedule.size // _DRAW
-        self._smooth(self._panels, _NOISE_GAIN)
+        top = np.sort(start.levels)[max(0, len(start.levels) - EXTRA_STATES - 1)]
+        schedule.resume(start, top, target)
+        self._is_warm = True
+        self._panels = self.operator.regrouped(start.panels, schedule.dtype)
+        self._draws = len(self._panels) * self.operator.lanes // _DRAW
+        noise = self.operator.noise(schedule.dtype, [self._seed, 2], _GUARDS)
+        self._panels[-1][:, :, -_GUARDS:] = noise
+        self._cascade(self._panels)
 
-    def follow(self, other: Iteration, panels: list[Array]) -> None:
-        """Go on from a finished iteration on a like problem, whose subspace gave `panels`."""
+    def follow(self, other: Iteration, trial: Subspace) -> None:
+        """Go on from a finished iteration on a like problem, whose states have led to `trial`."""
         self.schedule.edge = other.schedule.edge
         self.schedule.size = other.schedule.size
         self._draws = other._draws
         self._independent = other._independent
         self.operator.products += other.operator.products
-        self._smooth(panels, _STIFF_GAIN)
-        self._trial = Subspace(self.operator, panels)
+        self._trial = trial
 
-    def run(self, target: float, *, keep_block: bool) -> Solution:
-        """The wanted states, each with a residual under `target`."""
+    def run(self, target: float, *, keep_block: bool, spares: int = 0) -> Solution:
+        """The wanted states, each with a residual under `target`, and some spares as they are."""
         subspace, ritz = self.converge(target)
-        columns = subspace.vectors(ritz, self.count)
+        edge = self.schedule.edge
+        count = min(self.count + spares, len(ritz.energies))
+        is_rough = np.r_[ritz.residuals[:count] > ROUGH * edge, True]
+        first_missing = min(int(np.argmax(is_rough)), len(ritz.energies) - 1)
+        block = None
         if keep_block:
-            self._restart(subspace, ritz)
+            held = self._restart(subspace, ritz) - 2 * _GUARDS
+            spare = self.schedule.edge_among(ritz, max(held, self.count + 1), self.count)
+            block = Block(self._panels, spare, np.abs(ritz.energies[: self.count]))
         return Solution(
-            ritz.energies[: self.count],
-            ritz.residuals[: self.count],
-            columns,
-            self.operator.basis,
-            self.operator.products,
-            self._panels if keep_block else None,
+            energies=ritz.energies[:count],
+            residuals=ritz.residuals[:count],
+            columns=subspace.vectors(ritz, count),
+            basis=self.operator.basis,
+            products=self.operator.products,
+            block=block,
+            edge=edge,
+            reach=min(float(ritz.magnitudes[first_missing]), edge),
         )
 
     def converge(self, target: float) -> tuple[Subspace, Ritz]:
@@ -110,7 +126,7 @@ class Iteration:
         for done in range(_ROUNDS):
             subspace = self._trial or self._filtered(target, done)
             self._trial = None
-            ritz = self._sound_ritz(subspace, target)
+            ritz = self.sound_ritz(subspace, target)
             if ritz is None:
                 schedule.raise_norm()
                 continue
@@ -118,7 +134,10 @@ class Iteration:
             previous = worst
             worst = float(ritz.residuals[: self.count].max())
             too_narrow = self._may_lack_copies(ritz)
-            if worst <= target and not too_narrow:
+            is_whole = not (
+                too_narrow or (self._is_warm and ritz.may_hide(self.count, schedule.edge))
+            )
+            if worst <= target and is_whole:
                 return subspace, ritz
 
             held = self._restart(subspace, ritz)
@@ -146,10 +165,10 @@ class Iteration:
 
         rounding = _ROUNDING * np.finfo(schedule.dtype).eps * norm * math.sqrt(norm / edge)
         if rounding > target:
-            self._smooth(panels, min(_MOST_ROUNDING_GAIN, 1 + math.log(rounding / target)))
+            self.smooth(panels, min(_MOST_ROUNDING_GAIN, 2 + math.log(rounding / target)))
         return Subspace(self.operator, panels, paired=True)
 
-    def _sound_ritz(self, subspace: Subspace, target: float) -> Ritz | None:
+    def sound_ritz(self, subspace: Subspace, target: float) -> Ritz | None:
         """The Ritz pairs, or None if the filter blew up states that lie beyond the norm."""
         ritz = subspace.ritz(self.count)
         if ritz is None or ritz.magnitudes[0] > _BLOWN_UP * self.schedule.norm:
@@ -185,7 +204,7 @@ class Iteration:
         fresh = parallel(lambda draw: operator.noise(dtype, [self._seed, 1, draw], _DRAW), draws)
         if operator.lanes != _DRAW:
             fresh = operator.regrouped(fresh, dtype)
-        self._smooth(fresh, _NOISE_GAIN)
+        self._cascade(fresh)
         self._panels += fresh
         self._draws += len(draws)
         self._independent = max(self._independent, _DRAW * self._draws)
@@ -203,12 +222,21 @@ class Iteration:
                 "use a larger spacing."
             )
 
-    def _smooth(self, panels: list[Array], gain: float) -> None:
+    def smooth(self, panels: list[Array], gain: float) -> None:
         """Damp white noise. Nearly all of it is at high energies, where a cheap filter will do."""
+        self._damp(panels, math.sqrt(self.schedule.edge * self.schedule.norm), gain)
+
+    def _cascade(self, panels: list[Array]) -> None:
+        """Damp roughness at all energies, each by a filter whose price suits it."""
+        lowest = _LAST_OF_CASCADE * self.schedule.edge
+        stages = max(1, round(math.log(self.schedule.norm / lowest, _CASCADE)))
+        for edge in np.geomspace(self.schedule.norm, lowest, stages + 1)[1:]:
+            self._damp(panels, min(edge, self.schedule.norm / 2), _CASCADE_GAIN)
+
+    def _damp(self, panels: list[Array], edge: float, gain: float) -> None:
         norm = self.schedule.norm
-        high_edge = math.sqrt(self.schedule.edge * norm)
-        degree = math.ceil(gain / chebyshev.rate(0, high_edge, norm))
-        chebyshev.smooth(self.operator, panels, high_edge, norm, degree)
+        degree = math.ceil(gain / chebyshev.rate(0, edge, norm))
+        chebyshev.smooth(self.operator, panels, edge, norm, degree)
 
     def _may_lack_copies(self, ritz: Ritz) -> bool:
         """Whether a level before the last wanted one has as many states as the block can show.

@@ -14,7 +14,7 @@ What is written here amounts to:
             Kx = sum(block.coefficient[i] * block.matrix @ x[block.neighbours[i]] for block in K)
             y[i] = alpha * Kx + beta * y[i]
 
-A pattern may add two things to each step: a damping of y, and running sums of x.
+A pattern may add three things to each step: a damping of y, a source, and running sums of x.
 """
 
 from __future__ import annotations
@@ -56,6 +56,8 @@ class Pattern:
         sums: each step has so many weights after alpha and beta. It adds x times each to a table
             (sites, 2, sums, rows, lanes), whose second index is the parity of the step. A step
             whose first weight is zero adds nothing.
+        driven: each step has a weight for each lane after alpha and beta. It adds a third panel
+            to y, times those.
     """
 
     blocks: tuple[Block, ...]
@@ -67,6 +69,7 @@ class Pattern:
     export: int = 0
     damping: tuple[Block, ...] = ()
     sums: int = 0
+    driven: bool = False
 
 
 class _Loop:
@@ -90,9 +93,8 @@ class _Loop:
             self._x = write.load("ptr", write.address("ptr", "%first", self._step), 0)
             self._y = write.row(write.scalar, "%second", self._step, pattern.lanes)
         else:
-            factors = self._factors = write.row(
-                write.scalar, "%steps", self._step, 2 + pattern.sums
-            )
+            weights = pattern.lanes if pattern.driven else pattern.sums
+            factors = self._factors = write.row(write.scalar, "%steps", self._step, 2 + weights)
             self._alpha = write.load_splat(factors, 0)
             self._beta = write.load_splat(factors, 1)
             odd = write(f"trunc i64 {self._step} to i1")
@@ -158,7 +160,8 @@ class _Loop:
         x_dot_x = x_dot_y = None
 
         def kept(row: int) -> str:
-            return write.multiply(self._beta, write.load_vector(write.scalar, y, row))
+            value = write.multiply(self._beta, write.load_vector(write.scalar, y, row))
+            return self._driven(value, row) if pattern.driven else value
 
         def undamped(row: int) -> str:
             return write.multiply_add(self._alpha, product[row], kept(row))
@@ -174,6 +177,13 @@ class _Loop:
         if x_dot_x and x_dot_y:
             self._accumulate(0, x_dot_x)
             self._accumulate(1, x_dot_y)
+
+    def _driven(self, value: str, row: int) -> str:
+        """The value, plus one row of the source times this step's weights."""
+        write = self.write
+        weights = write.load_vector(write.scalar, write.address(write.scalar, self._factors, 2), 0)
+        source = write.row(write.scalar, "%totals", "%i", self.pattern.rows * self.pattern.lanes)
+        return write.multiply_add(weights, write.load_vector(write.scalar, source, row), value)
 
     def add_to_sums(self) -> None:
         """Add x, times each of this step's weights, to the sums of the step's parity.

@@ -6,6 +6,7 @@ import itertools
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -140,18 +141,23 @@ class Operator:
         *,
         dots: bool = False,
         into: Sequence[Array] = (),
+        drive: Array | None = None,
         watch: Watch = None,
     ) -> Array:
         """Run the steps on each pair (x, y), in place. After each step, x and y swap roles.
 
         With `dots`, returns x·x and x·y after each step, as (pairs, steps, 2, lanes).
         With a table of sums for each pair in `into`, the steps add to those, and are damped.
+        With the weights `drive` (pairs, steps, lanes), `into` holds panels that are added to y.
         """
         panel = pairs[0][0]
         lanes = panel.shape[2]
-        kernel = compiled(self.pattern(panel, dots=dots, sums=len(steps[0]) - 2))
+        pattern = self.pattern(panel, dots=dots, sums=len(steps[0]) - 2)
+        kernel = compiled(replace(pattern, driven=drive is not None))
         tables = self.tables.pointers(panel.itemsize)
-        factors = np.array(steps, panel.dtype)
+        factors = [np.array(steps, panel.dtype)] * len(pairs)
+        if drive is not None:
+            factors = [np.hstack([steps, weights], dtype=panel.dtype) for weights in drive]
         addresses = [(x.ctypes.data, y.ctypes.data) for x, y in pairs]
         groups = _shared_out(len(pairs), panel.size)
 
@@ -164,13 +170,12 @@ class Operator:
             depth = self._sweeps.depth(slabs)
             earlier = 0  # the calls on each panel that must have finished before a stage
             for first in span[::depth]:
-                step = factors[first:].ctypes.data
                 for stage in self._sweeps.stages(min(depth, len(steps) - first), slabs):
                     for pair, (slot, runs) in itertools.product(group, enumerate(stage)):
                         totals = sums[slot, pair, first:].ctypes.data if dots else _NULL
                         if into:
                             totals = into[pair].ctypes.data
-                        work = len(runs), runs.ctypes.data, step
+                        work = len(runs), runs.ctypes.data, factors[pair][first:].ctypes.data
                         yield pair, earlier, *work, *tables, *addresses[pair], totals
                     earlier += len(stage)
 

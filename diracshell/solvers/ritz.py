@@ -11,12 +11,14 @@ import numpy as np
 from voxelize.base.arrays import Array
 
 from ..runtime.threads import parallel
+from .memory import EXTRA_STATES
 from .operator import Operator
 
 Outcome = TypeVar("Outcome")
 _CHUNK_ROWS = 2048  # so that a chunk of [V, K V] stays in the cache
 _TASKS = 8  # fixed, so that the sums, and the results, do not depend on the number of threads
 _FAINT = 0.02  # of the strongest odd image, each measured against its even one
+ROUGH = 0.05  # of the filter's edge: a vector with a larger residual is no state yet
 _TINY = 1e-300  # the squared length of a column of zeros
 _DEPENDENT = 1e-13  # of the Gram matrix's largest eigenvalue: a direction under this is rounding
 
@@ -29,6 +31,18 @@ class Ritz:
     magnitudes: Array  # sorted upper bounds on |E|, from H²
     residuals: Array  # reliable down to about 1e-7 of the magnitudes
     coefficients: Array  # (columns of the panels, states)
+
+    def top(self, count: int) -> float:
+        """The |E| of the last wanted state. The extra ones only show whether its level is cut."""
+        return float(self.magnitudes[max(0, count - EXTRA_STATES - 1)])
+
+    def may_hide(self, count: int, edge: float) -> bool:
+        """Whether a spare vector is low enough, and rough enough, to hold one more wanted state."""
+        top = self.top(count)
+        energies = np.abs(self.energies[count:])
+        residuals = self.residuals[count:]
+        is_low = energies**2 + residuals**2 < (top**2 + edge**2) / 2
+        return bool((is_low & (residuals > ROUGH * edge) & (energies - residuals < top)).any())
 
 
 class Subspace:
@@ -46,6 +60,11 @@ class Subspace:
         size = max(1, _CHUNK_ROWS // self.operator.rows)
         spans = [(start, min(start + size, sites)) for start in range(0, sites, size)]
         return parallel(task, [spans[k::_TASKS] for k in range(min(_TASKS, len(spans)))])
+
+    def _rows(self, start: int, stop: int) -> Array:
+        """Those of V on a range of sites, in double precision."""
+        parts = [panel[start:stop] for panel in self.panels]
+        return np.concatenate(parts, axis=2, dtype=float).reshape(-1, self.width)
 
     def _times(self, rows: Array, coefficients: Array) -> Array:
         """Exported rows, as the real or complex vectors that they hold, times complex numbers."""
@@ -129,15 +148,16 @@ class Subspace:
         )
 
     def combined(self, coefficients: Array) -> list[Array]:
-        """New panels of the combinations (columns, a whole number of panels) of these."""
+        """New panels of combinations (columns, a whole number of panels) of V, or of [V, K V]."""
         operator = self.operator
         dtype = self.panels[0].dtype
         lanes = operator.lanes
+        read = self._rows if len(coefficients) == self.width else self._export
         panels = [operator.panel(dtype) for _ in range(coefficients.shape[1] // lanes)]
 
         def task(spans: list[tuple[int, int]]) -> None:
             for start, stop in spans:
-                rows = self._export(start, stop)[:, : self.width]
+                rows = read(start, stop)
                 if operator.real:
                     mixed = rows @ coefficients
                 else:
@@ -161,19 +181,24 @@ class Subspace:
 
         def task(spans: list[tuple[int, int]]) -> None:
             for start, stop in spans:
-                rows = self._export(start, stop)[:, : self.width]
+                rows = self._rows(start, stop)
                 vectors[start * orbitals : stop * orbitals] = self._times(rows, coefficients)
 
         self._chunks(task)
         return vectors
 
+    def misses(self, ritz: Ritz, count: int) -> Array:
+        """The residual vectors of the first Ritz pairs, as combinations of [V, K V]."""
+        factors = ritz.energies[:count]
+        if self.operator.real:
+            factors = -1j * factors  # K v = -i E v
+        coefficients = ritz.coefficients[:, :count]
+        return np.vstack([-factors * coefficients, coefficients])
+
     def residuals(self, ritz: Ritz, count: int) -> Array:
         """|H v - E v| of the first Ritz pairs, worked out in full so that no digits are lost."""
         states = self._distinct(count)
-        factors = ritz.energies[states]
-        if self.operator.real:
-            factors = -1j * factors  # K v = -i E v
-        mixer = np.vstack([-factors * ritz.coefficients[:, states], ritz.coefficients[:, states]])
+        mixer = self.misses(ritz, count)[:, states]
 
         def task(spans: list[tuple[int, int]]) -> Array:
             return np.sum(

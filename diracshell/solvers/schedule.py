@@ -18,6 +18,7 @@ from .chebyshev import rate
 from .memory import block_size, whole_panels
 from .operator import Operator
 from .ritz import Ritz
+from .solution import Block
 
 Window = Callable[[int], float]  # a guess at the |E| under which so many states lie
 
@@ -27,14 +28,15 @@ APART = 0.02  # of the edge: H cannot tell two levels apart that are closer than
 # vectors holds each apart already, and can stand more.
 FIRST_GAIN = 12.5
 MOST_GAIN = 20.0
+_GUARD_GAIN = 4.0  # at the last wanted level: lifts a state that a start lacks under the edge
 _LEAST_GAIN = 4.0  # a weaker round is not worth its dense step
 _MOST_GAIN_AT_ZERO = 40.0  # half the range of single precision, for any state not yet seen
 
 # Gain in reserve, which often spares a round. That pays less where the filter is long, and the
 # dense step is cheap beside it.
 _RESERVE = 2.0
-_RESERVE_IF_LONG = 0.5
-_LONG_FILTER = 100  # the norm over the edge
+_RESERVE_IF_LONG = 0.7
+_LONG_FILTER = 50  # the norm over the edge
 
 # The room between the wanted states and the edge, in E². With less than this share of what was
 # first guessed, the filter would have to be very long, and a larger block is cheaper.
@@ -48,7 +50,7 @@ _GROWTH = 1.5  # of a block that is too small
 _UNKNOWNS_PER_VECTOR = 6  # with fewer, a larger block would hold the whole space
 _NORM_GROWTH = 1.25  # of a norm that has proved too low
 
-_SINGLE_TARGET = 1e-6  # a smaller residual takes double precision from the start
+SINGLE_TARGET = 1e-6  # a smaller residual takes double precision from the start
 _SINGLE_STALL = 3e-5  # of the norm: a residual that stalls under this is held up by rounding
 _LEAST_MISS = 1e-3  # of the target, so that an exact state has a finite logarithm
 
@@ -65,6 +67,8 @@ class Schedule:
 
     def __init__(self, operator: Operator, count: int, window: Window) -> None:
         self.norm = operator.norm()
+        self._window = window
+        self._is_edge_known = False  # from a start, whose spare states had converged
         self.size = block_size(count)
         self.edge = min(window(2 * self.size), self.norm / 2)
         self.gain = FIRST_GAIN
@@ -82,8 +86,21 @@ class Schedule:
         return math.ceil(min(for_gain, short_of_overflow))
 
     def aim_at(self, target: float) -> None:
-        if target < _SINGLE_TARGET:
+        if target < SINGLE_TARGET:
             self.dtype = np.float64
+
+    def resume(self, start: Block, top: float, target: float) -> None:
+        """Set the first round for a start. It also shows any state under `top` that is missing."""
+        edge = max(start.edge, math.sqrt(start.levels.max() ** 2 + self._least_room))
+        self.edge = min(edge, _HIGHEST_EDGE * self.norm)
+        self._is_edge_known = True
+        self.size = max(self.size, whole_panels(sum(own.shape[2] for own in start.panels)))
+        levels = np.minimum(start.levels, _UNDER_EDGE * self.edge)
+        self._lowest = float(levels.min())
+        slowest = rate(min(top, levels.max()), self.edge, self.norm)
+        self.gain = min(_GUARD_GAIN * rate(self._lowest, self.edge, self.norm) / slowest, MOST_GAIN)
+        if start.residuals is not None:
+            self.gain = max(self.gain, self._gain_to_finish(levels, start.residuals, target))
 
     def raise_norm(self) -> None:
         """After a filter that blew up the highest states, go on gently."""
@@ -105,7 +122,7 @@ class Schedule:
             stalled: whether the last round failed to halve the worst residual.
         """
         top = float(ritz.magnitudes[count - 1])
-        edge = self._edge_among(ritz.magnitudes[:held], count)
+        edge = self.edge_among(ritz, held, count)
 
         worst = ritz.residuals[:count].max()
         if stalled and self.dtype == np.float32 and worst < _SINGLE_STALL * self.norm:
@@ -114,7 +131,10 @@ class Schedule:
             grown = whole_panels(_GROWTH * self.size)
             if _UNKNOWNS_PER_VECTOR * grown < self._unknowns:
                 self.size = grown
+                self._is_edge_known = False
 
+        if self._is_edge_known:
+            edge = min(edge, self.edge)
         edge = max(edge, math.sqrt(top**2 + self._least_room))
         self.edge = min(edge, _HIGHEST_EDGE * self.norm)
 
@@ -125,14 +145,17 @@ class Schedule:
         else:
             self.gain = self._gain_to_finish(levels, ritz.residuals[:count], target)
 
-    def _edge_among(self, magnitudes: Array, count: int) -> float:
-        """An edge near the last of the states that the block holds."""
-        spares = len(magnitudes) - count - 1
-        seen = float(magnitudes[count + int(_EDGE_AMONG_SPARES * spares)])
+    def edge_among(self, ritz: Ritz, held: int, count: int) -> float:
+        """An edge near the last of the `held` states, of which `count` are wanted."""
+        last = count + int(_EDGE_AMONG_SPARES * (held - count - 1))
 
-        # A spare state that is still mostly noise lies far too high. By Weyl's law, |E| goes as
-        # the root of the count.
-        by_weyl = float(magnitudes[count - 1]) * math.sqrt(len(magnitudes) / count)
+        # Noise raises the mean of H² in a spare state, and as a rule lowers that of H.
+        magnitudes = ritz.magnitudes
+        seen = float(magnitudes[last] + np.abs(ritz.energies[: last + 1]).max()) / 2
+
+        # A spare state that is still mostly noise lies far too high. Weyl's law says how |E|
+        # grows with the count.
+        by_weyl = float(magnitudes[count - 1]) * self._window(held) / self._window(count)
         return min(seen, max(self.edge, by_weyl))
 
     def _gain_to_finish(self, levels: Array, residuals: Array, target: float) -> float:

@@ -2,13 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from voxelize.base.arrays import Array
 
+from .transfer import Transfer
+
 _CHUNK_SITES = 512  # unpacked at a time, so that the work stays in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Vectors near the answer, two states to a lane, from which a solve can start.
+
+    Attributes:
+        panels: they are taken out of this list by the solve, so that they are not held twice.
+        edge: a filter's edge among the spare states.
+        levels: the |E| of the wanted ones.
+        residuals: theirs, if they are known.
+    """
+
+    panels: list[Array]
+    edge: float
+    levels: Array
+    residuals: Array | None = None
+
+    def moved(self, transfer: Transfer) -> Block:
+        """The same on a finer shell, in its units."""
+        ratio = transfer.ratio
+        return Block(transfer.moved(self.panels), self.edge / ratio, self.levels / ratio)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +45,9 @@ class Solution:
             first of each pair is held, and in the basis W.
         basis: W of the real form, or None.
         products: how many vectors H was applied to.
-        block: the panels that a related problem can start from.
+        block: what a related problem can start from, if that was kept.
+        edge: of the last filter.
+        reach: the |E| under which no state is missing.
     """
 
     energies: Array
@@ -29,7 +55,20 @@ class Solution:
     columns: Array
     basis: Array | None
     products: int = 0
-    block: list[Array] | None = None
+    block: Block | None = None
+    edge: float = 0.0
+    reach: float = 0.0
+
+    def first(self, count: int) -> Solution:
+        """The nearest states alone. In the real form a pair stays whole."""
+        columns = count if self.basis is None else (count + 1) // 2
+        states = slice(count if self.basis is None else 2 * columns)
+        return replace(
+            self,
+            energies=self.energies[states],
+            residuals=self.residuals[states],
+            columns=self.columns[:, :columns].copy(),
+        )
 
     def vectors(self, states: Array) -> Array:
         """(unknowns, len(states)) complex eigenvectors."""

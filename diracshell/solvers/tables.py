@@ -7,6 +7,7 @@ imaginary part of each orbital as two rows.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -49,6 +50,30 @@ def _entries(matrix: Array) -> Entries:
     return tuple((row, col, float(matrix[row, col])) for row, col in np.argwhere(matrix).tolist())
 
 
+def _real_terms(
+    hamiltonian: Hamiltonian, basis: Array | None
+) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
+    """K as offsets, real matrices and amplitudes.
+
+    In a field, σx and σy fill the same entries of a link. Their sum and difference then fill half
+    each, which saves a quarter of the link's multiplications.
+    """
+    waiting: dict[tuple[tuple[int, ...], bytes], tuple[Array, Array]] = {}
+    for offset, matrix, amplitudes in hamiltonian.directed():
+        real = _as_real(matrix, basis)
+        key = offset, np.abs(real).round(_DIGITS).tobytes()
+        if offset == ONSITE or amplitudes.min() == amplitudes.max():
+            yield offset, real, amplitudes
+        elif key not in waiting:
+            waiting[key] = real, amplitudes
+        else:
+            other, others = waiting.pop(key)
+            yield offset, (real + other) / 2, amplitudes + others
+            yield offset, (real - other) / 2, amplitudes - others
+    for (offset, _), term in waiting.items():
+        yield offset, *term
+
+
 class Tables:
     """What the kernel reads, for K in the basis W, or with None for H itself.
 
@@ -70,8 +95,7 @@ class Tables:
         def blocks_of(terms: Hamiltonian) -> tuple[Block, ...]:
             # Links with the same coefficient and matrix share a block, and so its multiplications.
             neighbours_of: dict[tuple[int, Entries], list[int]] = {}
-            for offset, matrix, amplitudes in terms.directed():
-                real = _as_real(matrix, basis)
+            for offset, real, amplitudes in _real_terms(terms, basis):
                 size = np.abs(real).max()
                 used = amplitudes[shell.neighbours(offset) >= 0]
                 if size == 0 or not len(used):

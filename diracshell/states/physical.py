@@ -83,9 +83,10 @@ def _without_copies(hamiltonian: Hamiltonian, solution: Solution, probes: Array)
     mixer = _into_first_copy(first_copy.conj().T @ first_copy, energies, leaks)
     levels = energies @ np.abs(mixer) ** 2
 
-    # A mixture is no eigenstate. Its residual gains the spread of the energies in it.
+    # A mixture is no eigenstate. Its residual gains the spread of the energies in it, which lies
+    # in the span of the states, and so at right angles to their own residuals.
     spread = np.linalg.norm(np.abs(mixer) * (energies[:, None] - levels), axis=0)
-    residuals = solution.residuals @ np.abs(mixer) + spread
+    residuals = np.hypot(solution.residuals @ np.abs(mixer), spread)
     vectors = vectors @ mixer
     return Found(levels, residuals, means_of(vectors), lambda which: vectors[:, which])
 

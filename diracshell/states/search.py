@@ -12,12 +12,13 @@ import numpy as np
 from gapping.hamiltonian import Hamiltonian
 from gapping.schemes import Scheme
 from voxelize import InputError
+from voxelize.base import errors
 from voxelize.base.arrays import Array
 from voxelize.base.limits import check_sites
 
 from ..accuracy.checks import Checks, probes, state_checks, state_warnings
 from ..accuracy.window import BULK, spacing_for
-from ..solvers.eigen import solve
+from ..solvers.eigen import Coarsen, Method, solve
 from ..solvers.memory import EXTRA_STATES, Demand
 from ..solvers.solution import Solution
 from ..solvers.tables import real_basis
@@ -47,6 +48,19 @@ class Request:
     residual: float | None = None
     seed: int = 0
 
+    @classmethod
+    def checked(
+        cls, unit: float, count: Any, energy: Any, positive: bool, residual: Any, seed: Any
+    ) -> Request:
+        """From a user's arguments. `unit` is the lattice's unit of energy, in the user's."""
+        return cls(
+            count=errors.whole("number of states", count),
+            energy=errors.finite("energy", energy) / unit,
+            positive=positive,
+            residual=None if residual is None else errors.positive("residual", residual) / unit,
+            seed=errors.whole("seed", seed, least=0),
+        )
+
 
 def find_states(
     hamiltonian: Hamiltonian,
@@ -55,15 +69,15 @@ def find_states(
     scheme: Scheme,
     lattice_energy: float,
     on_sites: Callable[[Any], Array],
-    start: list[Array] | None = None,
-    keep_block: bool = False,
+    coarsen: Coarsen | None,
+    method: Method,
 ) -> tuple[Eigenstates, Solution]:
     """The states asked for, in the user's units, and the solver's own answer.
 
     Args:
         lattice_energy: the lattice's unit of energy, in the user's.
         on_sites: as in `Origin`.
-        start, keep_block: as for `solve`.
+        coarsen, method: as for `solve`.
     """
     shell = hamiltonian.shell
     wanted = 2 * request.count if request.positive else request.count  # half lie below
@@ -83,8 +97,8 @@ def find_states(
             energy=request.energy,
             residual=request.residual,
             seed=request.seed,
-            start=start,
-            keep_block=keep_block,
+            coarsen=coarsen,
+            method=method,
         )
         found = physical_states(hamiltonian, solution, site_functions)
         checks = state_checks(hamiltonian, found.energies, found.means)

@@ -13,7 +13,7 @@ from voxelize import InputError
 
 from ..output.result import Result
 from ..runtime.threads import thread_count
-from .point import Job, compute, failure
+from .point import Job, compute, failure, forget
 
 Outcomes = Generator[tuple[int, Result | str], None, None]
 _THREAD_SETTINGS = (
@@ -26,8 +26,11 @@ _THREAD_SETTINGS = (
 
 
 def here(jobs: Iterator[Job]) -> Outcomes:
-    for job in jobs:
-        yield job.index, compute(job)
+    try:
+        for job in jobs:
+            yield job.index, compute(job)
+    finally:
+        forget()
 
 
 def _each(

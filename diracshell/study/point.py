@@ -5,10 +5,12 @@ from __future__ import annotations
 import inspect
 import pickle
 import sys
+import threading
 from dataclasses import dataclass
 from typing import Any
 
 from voxelize import InputError, Shell
+from voxelize.base.errors import whole
 
 from ..model.model import Model, system_of
 from ..output.result import Result
@@ -17,10 +19,27 @@ from ..registry.entry import Entry
 from ..runtime import progress
 from ..runtime.errors import bug_report, is_bug
 from ..runtime.notices import silenced
+from ..solvers.eigen import Method, solved
+from ..solvers.nearby import Nearby
 from ..states.eigenstates import Eigenstates
+from ..states.search import Request
 from .merge import side_by_side
 
-_held: dict[str, Shell] = {}  # the shell of this worker's last point
+
+class _Held(threading.local):
+    """What a worker keeps from one point to the next, for as long as they have one key."""
+
+    key = ""
+    shell: Shell
+    nearby: Nearby
+
+
+_held = _Held()
+
+
+def forget() -> None:
+    """Free what this thread has kept."""
+    vars(_held).clear()
 
 
 @dataclass(frozen=True)
@@ -28,7 +47,8 @@ class Job:
     """All that a worker needs. Plugins travel inside `recipe`, by value."""
 
     index: int
-    shell_key: str
+    key: str  # the same for the points of one run on one shell
+    shares: bool  # whether those are enough to share their solves
     shell: bytes
     recipe: bytes  # the model's options, the observables, and the names of the study's axes
 
@@ -57,29 +77,37 @@ def failure(error: BaseException) -> str:
 def compute(job: Job) -> Result | str:
     """The point's result, or the message of its failure."""
     try:
-        shell = _held.get(job.shell_key) or pickle.loads(job.shell)
-        _held.clear()
-        _held[job.shell_key] = shell
+        if _held.key != job.key:
+            forget()
+            _held.shell = pickle.loads(job.shell)
+            _held.nearby = Nearby()
+            _held.key = job.key
+        method = _held.nearby.solved if job.shares else solved
         with silenced(), progress.listening(None):
-            return _observe(shell, *pickle.loads(job.recipe))
+            return _observe(_held.shell, method, *pickle.loads(job.recipe))
     except Exception as error:  # one failed point must not stop the rest
         return bug_report(error) if is_bug(error) else failure(error)
 
 
 def _observe(
-    shell: Shell, settings: dict[str, Any], observables: list[dict[str, Any]], axes: list[str]
+    shell: Shell,
+    method: Method,
+    settings: dict[str, Any],
+    observables: list[dict[str, Any]],
+    axes: list[str],
 ) -> Result:
     model = Model(shell, **settings)
     results = []
-    solved: dict[int, Eigenstates] = {}
+    found: dict[int, Eigenstates] = {}
     for observable in observables:
         options = dict(observable)
         name = options.pop("name")
         entry = system_of(model).recipe.registry.find("observables", name)
         if entry.needs_states(model, options):
             levels = options.get("levels", DEFAULT_LEVELS)
-            if levels not in solved:
-                solved[levels] = model.eigenstates(levels, positive=True)
-            options["states"] = solved[levels]
+            if levels not in found:
+                request = Request(whole("number of levels", levels), positive=True)
+                found[levels], _ = system_of(model).solve(request, method)
+            options["states"] = found[levels]
         results.append((entry.name, model.observe(name, **options)))
     return side_by_side(results, axes)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 import math
 import os
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from voxelize import InputError, Surface
 from voxelize.base.errors import whole
@@ -29,6 +31,7 @@ from ..runtime.errors import within
 from ..runtime.notices import announce
 from ..runtime.threads import thread_count
 from ..runtime.version import VERSION
+from ..solvers.nearby import LEAST_POINTS, halvings
 from . import executors, fingerprints
 from .files import read_study
 from .meshes import Meshes
@@ -39,6 +42,10 @@ from .recipes import PointRecipe, ShellPlan, recipe_at
 from .stack import Axes, Outcome, place_of, stacked
 from .store import Store, locked
 from .unstack import FINGERPRINT, POINTS, index_of
+
+# Each worker solves some points of a sweep in full. Fewer of them, with more threads, repeat less.
+_LONG_SWEEP = 16  # points
+_THREADS_IN_A_SWEEP = 4
 
 _MODEL_KEYS = (
     "spacing",
@@ -228,18 +235,33 @@ class Study:
             except InputError as error:
                 outcomes |= dict.fromkeys(indices, failure(error))
                 continue
-            key = hashlib.sha256(shell).hexdigest()
-            for index in indices:
+            key = uuid.uuid4().hex
+            shares = len(indices) >= LEAST_POINTS
+            for index in self._spread(indices) if shares else indices:
                 recipe = self._recipe(index)
                 settings = recipe.settings | {"plugins": plugins}
                 contents = (settings, recipe.observables, list(self._axes))
-                yield Job(index, key, shell, by_value(contents, plugins))
+                yield Job(index, key, shares, shell, by_value(contents, plugins))
+
+    def _spread(self, indices: list[int]) -> list[int]:
+        """Those points from a coarse grid to the whole, so that most lie between solved ones."""
+        sizes = [len(values) for values in self._axes.values()]
+        stages = np.zeros(len(indices), int)
+        for places in np.unravel_index(indices, sizes):
+            distinct, ranks = np.unique(places, return_inverse=True)
+            stages = np.maximum(stages, halvings(len(distinct))[ranks])
+        return [indices[k] for k in np.argsort(stages, kind="stable")]
 
     def _default_workers(self, wanted: list[int]) -> int:
-        """One for each core, as far as the points and the memory go."""
-        needs = [plan.peak_bytes(surface) for surface, plan in self._by_shell(wanted)]
+        """One for each core, as far as the points and the memory go. A sweep takes fewer."""
+        groups = self._by_shell(wanted)
+        needs = [plan.peak_bytes(surface) for surface, plan in groups]
         room = int(free_memory() / max(needs, default=1))
-        return max(1, min(thread_count(), len(wanted), room))
+        workers = thread_count()
+        longest = max(map(len, groups.values()), default=0) / len(self._axes.get("seed", [0]))
+        if longest >= _LONG_SWEEP and all(own.takes("states") for own, _ in holdings(self)[1]):
+            workers //= _THREADS_IN_A_SWEEP
+        return max(1, min(workers, len(wanted), room))
 
     def run(
         self,

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import trimesh
@@ -10,8 +12,9 @@ from shapes import POLYHEDRA, SAMPLES, SCANS, TURNS, ball, folded_disk, moved, r
 import diracshell as ds
 from diracshell.accuracy.errorbars import stray_velocity
 from diracshell.accuracy.extrapolation import RATIO, extrapolate
-from diracshell.model import convergence
 from diracshell.model.model import system_of
+from diracshell.solvers.eigen import solved
+from diracshell.solvers.transfer import Transfer
 from diracshell.states.search import Request
 
 
@@ -96,8 +99,9 @@ def test_bars_know_the_stray_of_each_scheme_and_wall(options):
 def test_finer_lattice_starts_from_the_coarser():
     coarse, fine = (system_of(ds.Model(ball(11), spacing)) for spacing in (1, 1 / RATIO))
     request = Request(12, positive=True)
-    _, solution = coarse.solve(request, keep_block=True)
-    warm, spared = fine.solve(request, convergence.moved(solution.block, coarse.shell, fine.shell))
+    _, solution = coarse.solve(request, partial(solved, keep_block=True))
+    start = solution.block.moved(Transfer(coarse.shell, fine.shell))
+    warm, spared = fine.solve(request, partial(solved, start=start))
     cold, spent = fine.solve(request)
     np.testing.assert_allclose(warm.energies, cold.energies, atol=1e-8)
     assert spared.products < spent.products

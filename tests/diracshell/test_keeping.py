@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from marks import expects
 from shapes import ball, written
-from studies import MASSES, calls, stored, study_file, wait_for
+from studies import MASSES, SOLVED, calls, stored, study_file, wait_for
 
 import diracshell as ds
 
@@ -57,7 +57,11 @@ def test_a_finished_study_grows_by_its_new_points_alone(run, tmp_path):
     assert grown.variables.keys() == at_once.variables.keys()
     for name, variable in at_once.variables.items():
         assert grown.variables[name].dims == variable.dims
-        np.testing.assert_array_equal(grown[name], variable.values)
+        if variable.values.dtype.kind != "f":
+            np.testing.assert_array_equal(grown[name], variable.values)
+        elif name != "residual":
+            np.testing.assert_allclose(grown[name], variable.values, rtol=1e-3, atol=SOLVED)
+    np.testing.assert_allclose(grown["energies"], at_once["energies"], rtol=0, atol=SOLVED)
     assert grown.warnings == at_once.warnings
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.nc", "b.nc", "log"]
 
@@ -112,8 +116,9 @@ def test_a_stored_point_with_another_fingerprint_is_computed_again(folder, suspe
     suspended.wait()
     points = folder / "study.nc.points"
     shutil.copy(points / "0.nc", points / "7.nc")
+    before = len(calls(folder))
     assert cli("run", folder / "study.toml", "--workers=1").status == 0
-    assert float(calls(folder)[-1][0]) == MASSES[7]
+    assert MASSES[7] in [float(call[0]) for call in calls(folder)[before:]]
     assert (np.diff(ds.Result.open(folder / "study.nc")["energies"][0, 1:, 0]) > 0).all()
 
 

@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -27,7 +28,11 @@ def assert_eigenpairs(model, states, tolerance=2e-4):
     np.testing.assert_allclose(vectors.conj().T @ vectors, np.eye(len(states)), atol=1e-9)
     residuals = np.linalg.norm(model.hamiltonian @ vectors - vectors * states.energies, axis=0)
     assert residuals.max() < tolerance
-    np.testing.assert_allclose(states.checks["residual"], residuals, atol=tolerance / 4)
+    stated = states.checks["residual"]
+    if system_of(model).hamiltonian.redundancy == 1:
+        np.testing.assert_allclose(stated, residuals, atol=tolerance / 4)
+    else:  # a mixture of eigenstates, for which only a bound is known
+        assert ((residuals < stated + 1e-7) & (stated < tolerance)).all()
 
 
 def three_copies(shell):
@@ -185,8 +190,9 @@ def test_panels_of_8_and_16_lanes_give_the_same_levels(small, monkeypatch):
     found = []
     for lanes in (8, 16):
         monkeypatch.setattr(operator, "native_lanes", lambda lanes=lanes: lanes)
-        states, solution = system_of(ds.Model(small)).solve(Request(12), keep_block=True)
-        assert solution.block[0].shape[2] == lanes
+        method = partial(eigen.solved, keep_block=True)
+        states, solution = system_of(ds.Model(small)).solve(Request(12), method)
+        assert solution.block.panels[0].shape[2] == lanes
         found.append(states.energies)
     np.testing.assert_allclose(*found, atol=1e-8)
 
@@ -201,7 +207,7 @@ def test_real_form_is_detected(tiny, terms, real):
 
 @pytest.mark.parametrize(
     ("gapping", "count", "most"),
-    [("axial", 84, 24_000), pytest.param("lcm", 24, 200_000, marks=pytest.mark.slow)],
+    [("axial", 84, 24_000), pytest.param("lcm", 24, 60_000, marks=pytest.mark.slow)],
 )
 def test_operation_count(medium, gapping, count, most):
     assert system_of(ds.Model(medium, gapping=gapping)).solve(Request(count))[1].products < most

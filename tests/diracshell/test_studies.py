@@ -9,7 +9,7 @@ import psutil
 import pytest
 from marks import expects
 from shapes import ball, written
-from studies import MASSES, STUDY, calls, stored, study_file, wait_for
+from studies import MASSES, SOLVED, STUDY, calls, stored, study_file, wait_for
 
 import diracshell as ds
 from diracshell.study import recipes
@@ -111,13 +111,12 @@ def test_killed_study_resumes(folder, cli):
     study_file(folder, [*MASSES[:-1], 0.2], 0.3)
     cli("run", path).refused("has since changed", "--restart")
     assert cli("run", study_file(folder, pause=0.3), "--workers=1", "--json").json["failed"] == 0
-    assert [float(call[0]) for call in calls(folder)[before:]] == [
+    assert sorted(float(call[0]) for call in calls(folder)[before:]) == [
         m for k, m in enumerate(MASSES) if k not in finished
     ]
     clean = ds.Study.from_file(study_file(folder)).run(folder / "clean.nc", workers=1)
-    np.testing.assert_array_equal(
-        ds.Result.open(folder / "study.nc")["energies"], clean["energies"]
-    )
+    resumed = ds.Result.open(folder / "study.nc")
+    np.testing.assert_allclose(resumed["energies"], clean["energies"], atol=SOLVED, rtol=0)
     assert not (folder / "study.nc.points").exists()
 
 
@@ -140,7 +139,7 @@ def test_killed_dask_worker_loses_nothing(folder, cluster):
     counts = [sum(float(call[0]) == m for call in calls(folder)) for m in MASSES]
     assert all(counts[k] == 1 for k in finished)
     clean = ds.Study.from_file(study_file(folder)).run(folder / "clean.nc", workers=1)
-    np.testing.assert_allclose(result["energies"], clean["energies"], atol=1e-12, rtol=0)
+    np.testing.assert_allclose(result["energies"], clean["energies"], atol=SOLVED, rtol=0)
 
 
 def test_failed_and_crashed_points_do_not_stop_the_rest(folder, cli):

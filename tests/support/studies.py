@@ -30,6 +30,7 @@ parameters = {{ m = {values} }}
 terms = [{{ name = "logged", value = "m", log = "{log}", pause = {pause} }}]
 observables = [{{ name = "spectrum", levels = 2 }}]
 """
+SOLVED = 1e-8  # between energies of two runs, which share their solves in other ways
 MASSES = [k / 100 for k in range(8)]
 
 

@@ -23,9 +23,11 @@ from ...accuracy.shape import shape_warnings
 from ...accuracy.window import too_strong
 from ...registry.entry import Entry
 from ...registry.registry import Registry
+from ...solvers.eigen import Method, solved
 from ...solvers.solution import Solution
 from ...states.eigenstates import Eigenstates
 from ...states.search import Request, find_states
+from .coarser import Coarsening
 from .lattice import Lattice
 from .periodicity import check_periodic
 from .units import Units
@@ -135,16 +137,15 @@ class System:
         """The same on another shell."""
         return System(self.recipe, shell)
 
-    def solve(
-        self, request: Request, start: list[Array] | None = None, *, keep_block: bool = False
-    ) -> tuple[Eigenstates, Solution]:
+    def solve(self, request: Request, method: Method = solved) -> tuple[Eigenstates, Solution]:
         """The states, and the solver's own answer. No warning is announced."""
+        parts = [part for own in self.parts for part in own]
         return find_states(
             self.hamiltonian,
             request,
             scheme=self.recipe.scheme,
             lattice_energy=self.lattice_energy,
             on_sites=Lattice(self.shell, self.recipe.units).evaluate,
-            start=start,
-            keep_block=keep_block,
+            coarsen=Coarsening(self.shell, parts, self.recipe.assembled),
+            method=method,
         )

@@ -1,0 +1,110 @@
+"""Stiff models, such as a hard superconducting wall, at the price of soft ones.
+
+A filter's length follows the norm. A = D H D, where D scales the stiff sites down, has a small one.
+Its states solve H v = E D⁻² v. That is nearly the true problem, as little weight is on stiff sites,
+and by Sylvester's law of inertia it cannot lack a state that the true one has.
+
+What is left is mended by Newton's method. Each residual r is that of the true H, and the step is
+-D (A - E)⁻¹ D r. So A decides only how soon the true states are reached.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gapping.hamiltonian import Hamiltonian
+from voxelize.base.arrays import Array
+
+from ..runtime import progress
+from . import chebyshev
+from .iteration import Iteration
+from .memory import PANEL, whole_panels
+from .operator import Operator
+from .ritz import Ritz, Subspace
+from .schedule import Window
+
+STIFF_NORM = 40.0  # the plain lattice has 7
+_SOFT_NORM = 14.0  # on each site of the softened model
+_SOFT_RESIDUAL = 2e-2  # of the edge: about as far as its states are from the true ones
+
+# In e-folds.
+_STIFF_GAIN = 3.0  # off the errors on stiff sites. They lie so high that H itself damps them fast
+_STEP_GAIN = 2.5  # of a step: A is no nearer to H than that
+
+_MARGIN = 8  # states beyond the wanted ones that are mended too
+_UNDER_EDGE = 0.9  # a higher state is mended as if it lay here
+
+
+def start_softly(
+    iteration: Iteration, hamiltonian: Hamiltonian, window: Window, target: float, seed: int
+) -> None:
+    """Hand the iteration a subspace, which meets the target unless the steps have stalled."""
+    stiffness = hamiltonian.onsite_norms(hamiltonian.couplings)
+    factor = np.sqrt(_SOFT_NORM / np.maximum(stiffness, _SOFT_NORM))
+    operator = Operator(hamiltonian.scaled(factor))
+    soft = Iteration(operator, iteration.count, window, seed, "Solving a softened model")
+    if soft.schedule.norm >= iteration.schedule.norm / 2:
+        return  # the stiffness is not on the sites, so a second solve would not pay
+    panels = soft.converge(_SOFT_RESIDUAL * soft.schedule.edge)[0].panels
+    factor = np.r_[factor, 0][:, None, None].astype(np.float32)
+    for panel in panels:
+        panel *= factor
+    panels = iteration.operator.regrouped(panels, iteration.schedule.dtype)
+    errors = [math.inf, math.inf]
+    done = 0
+    while True:
+        progress.report("Solving", 1 - 2 / len(errors))
+        iteration.smooth(panels[done // operator.lanes :], _STIFF_GAIN)
+        subspace = Subspace(iteration.operator, panels)
+        if (ritz := iteration.sound_ritz(subspace, target)) is None:
+            return
+        errors.append(ritz.residuals[: soft.count].max())
+        if errors[-1] <= target or errors[-1] > errors[-3] / 2:
+            break
+        done = PANEL * (int(np.argmax(ritz.residuals > target)) // PANEL)
+        panels = _mended(subspace, ritz, soft, factor, done)
+    iteration.follow(soft, subspace)
+
+
+def _mended(
+    subspace: Subspace, ritz: Ritz, soft: Iteration, factor: Array, done: int
+) -> list[Array]:
+    """The Ritz vectors, one to a lane, after a step. The first `done` and the highest stay."""
+    true = subspace.operator
+    count = min(whole_panels(soft.count + _MARGIN), len(ritz.energies))
+    energies = np.pad(ritz.energies[done:count], (0, whole_panels(count) - count))
+    panels = subspace.combined(_lanes(ritz.coefficients, real=true.real))
+    residuals = subspace.combined(_lanes(subspace.misses(ritz, count)[:, done:], real=true.real))
+
+    # (A - E)⁻¹ is (A² - E²)⁻¹ (A + E). In the real form, K v = -i E v.
+    by_panel = energies.reshape(-1, true.lanes).astype(panels[0].dtype)
+    sources = []
+    for residual, own in zip(residuals, by_panel, strict=True):
+        residual *= factor
+        source = true.panel(residual.dtype)
+        partners = np.arange(true.lanes) ^ true.real
+        np.multiply(residual[:, :, partners], -own if true.real else own, out=source)
+        sources.append(source)
+    pairs = list(zip(residuals, sources, strict=True))
+    soft.operator.recur(pairs, [(-1.0 if true.real else 1.0, 1.0)])
+    del pairs, residuals
+
+    norm = soft.schedule.norm
+    top = float(ritz.magnitudes[soft.count - 1])
+    edge = max(soft.schedule.edge, top / _UNDER_EDGE)
+    degree = math.ceil(_STEP_GAIN / chebyshev.rate(top, edge, norm))
+    levels = np.minimum(np.abs(by_panel), _UNDER_EDGE * edge)
+    steps = chebyshev.inverted(soft.operator, sources, levels, edge, norm, degree)
+    for panel, step in zip(panels[done // true.lanes :], steps, strict=False):
+        panel -= factor * step
+    return panels
+
+
+def _lanes(coefficients: Array, *, real: bool) -> Array:
+    """For whole panels. Two conjugates become the real and the imaginary part of the first."""
+    if real:
+        coefficients = np.ascontiguousarray(coefficients[:, ::2]).view(float)
+    count = coefficients.shape[1]
+    return np.pad(coefficients, [(0, 0), (0, whole_panels(count) - count)])
