@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import json
-import os
 import re
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from measuring import answer, peak_bytes, timed
 
 import diracshell as ds
 from diracshell.model.model import system_of
@@ -21,7 +19,6 @@ from diracshell.reproduce import systems
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))  # the devices of the tests
 
 SAMPLES = Path(__file__).parents[1] / "meshes"
-RUNS = "BENCHMARK_RUNS"  # the variable that tells each process how often to run
 
 
 def model_of(case: str) -> tuple[ds.Model, int]:
@@ -43,21 +40,11 @@ def model_of(case: str) -> tuple[ds.Model, int]:
     ), count
 
 
-def timed(work: Callable[[], Any], runs: int | None = None) -> tuple[float, Any]:
-    """The shortest time of some runs, and the last outcome."""
-    times = []
-    outcome = None
-    for _ in range(runs or int(os.environ.get(RUNS, 1))):
-        outcome = None  # so that two outcomes are never held at once
-        start = time.perf_counter()
-        outcome = work()
-        times.append(time.perf_counter() - start)
-    return min(times), outcome
-
-
 def solved(model: ds.Model, work: Callable[[], tuple[Any, Any]]) -> dict[str, Any]:
     """Time `work`, which gives energies and eigenvectors, and then measure how good those are."""
+    start = time.process_time()
     seconds, (energies, vectors) = timed(work)
+    cpu_seconds = time.process_time() - start
     gb = peak_bytes() / 1e9  # before the check, which needs the whole matrix
     misses = [
         np.linalg.norm(model.hamiltonian @ vector - energy * vector)
@@ -65,6 +52,7 @@ def solved(model: ds.Model, work: Callable[[], tuple[Any, Any]]) -> dict[str, An
     ]
     return {
         "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
         "gb": gb,
         "sites": model.sites,
         "energies": energies.tolist(),
@@ -319,19 +307,5 @@ def control() -> dict[str, Any]:
     return {"seconds": timed(lambda: parallel(hashlib.sha256, [data] * 128), 3)[0]}
 
 
-def peak_bytes() -> float:
-    import resource
-
-    status = Path("/proc/self/status")  # ru_maxrss on Linux starts from the parent's
-    if status.exists():
-        return 1024 * float(status.read_text().partition("VmHWM:")[2].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    try:
-        figures = globals()[sys.argv[1]](*sys.argv[2:])
-    except ImportError as error:
-        figures = {"missing": str(error)}
-    print(json.dumps({"gb": peak_bytes() / 1e9, **figures}))
+    answer(globals())

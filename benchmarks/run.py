@@ -1,6 +1,6 @@
 """Time diracshell and its peers on the same cores, and print the ratios.
 
-python benchmarks/run.py [CASE ...] [--runs 3] [--plot scaling.png]
+python benchmarks/run.py [CASE ...] [--runs 3] [--plot scaling.png] [--against FOLDER]
 
 Both sides of a ratio get the same number of runs, and neither counts unless its answer is right.
 """
@@ -19,11 +19,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jobs import RUNS, SAMPLES, timed
+import waits
+from harness import NEAR_EXACT, SAME_ENERGY, Figures, Wrong, disagreement, job, show, tenfold
+from jobs import SAMPLES
+from measuring import RUNS, timed
 
 import diracshell as ds
-
-Figures = dict[str, Any]
+from diracshell.runtime.threads import cores
 
 # ARPACK drops copies of degenerate levels when its tolerance is loose. A peer is timed at the
 # first of these at which its energies agree with ours.
@@ -33,32 +35,12 @@ PEERS = ["pardiso", "mumps"]
 RADII = [8, 11, 16, 22, 31.5, 95]  # of the scaling plot
 RADII_OF_PEERS = RADII[:4]
 
-# What counts as the right answer. The first two are relative to the highest level.
-SAME_ENERGY = 1e-6
-USABLE_RESIDUAL = 1e-3
+# What counts as the right answer.
+USABLE_RESIDUAL = 1e-3  # relative to the highest level
 ORTHONORMAL = 1e-6
-NEAR_EXACT = 0.005  # of each level of a sphere, where no peer can follow
 SAME_TRANSMISSION = 1e-4
 SAME_GAP = 4e-5  # in lattice units
 SAME_DENSITY = 4.0  # standard errors between two random estimates of a density of states
-
-
-class Wrong(Exception):
-    """A contender's answer is not right, so its time means nothing."""
-
-
-@cache
-def job(*arguments: str, threads: int | None = None) -> Figures:
-    environment = dict(os.environ)
-    if threads:
-        environment |= dict.fromkeys(("DIRACSHELL_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
-    command = [sys.executable, str(Path(__file__).with_name("jobs.py")), *arguments]
-    done = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=True)
-    return dict(json.loads(done.stdout.splitlines()[-1]))
-
-
-def show(name: str, figures: Figures, remark: str = "") -> None:
-    print(f"  {name:22} {figures['seconds']:8.2f} s {figures['gb']:6.2f} GB  {remark}", flush=True)
 
 
 def usable(figures: Figures) -> bool:
@@ -70,10 +52,6 @@ def ours(case: str, threads: int | None = None) -> Figures:
     if not usable(figures):
         raise Wrong(f"The eigenvectors of {case} are not usable: {figures}")
     return figures
-
-
-def disagreement(energies: Any, others: Any) -> float:
-    return float(np.abs(np.subtract(energies, others)).max() / np.abs(others).max())
 
 
 @cache
@@ -138,16 +116,6 @@ def process() -> None:
         raise Wrong("The command prints other levels than the solver gives.")
     print(f"  the whole command      {seconds:8.2f} s")
     compare(seconds, "sphere", PEERS)
-
-
-def tolerance() -> None:
-    for mesh in ("sphere.stl", "spheroid.stl"):
-        seconds, printed = spectrum(mesh, "--levels=6", "--tolerance=0.001")
-        expected = ds.exact.continuum(ds.load(SAMPLES / mesh), 6)
-        error = np.abs(printed["energies"] / expected - 1).max()
-        if error > 0.001 or not printed["refinement"]["met"]:
-            raise Wrong(f"The tolerance is not met on {mesh}: the error is {error:.2%}.")
-        print(f"  {mesh:22} {seconds:8.2f} s  {printed['sites']:,} sites, error {error:.3%}")
 
 
 def startup() -> None:
@@ -248,17 +216,8 @@ def threads() -> None:
         one = case(threads=1)["seconds"]
         two = case(threads=2)["seconds"]
         print(f"  {name}: one thread {one:.2f} s, two {two:.2f} s, ratio {one / two:.2f}")
-
-
-def tenfold(small: Figures, large: Figures, memory: str) -> None:
-    for figures in (small, large):
-        show(f"{figures['sites']:,} sites", figures)
-    sites, time, held = (large[key] / max(small[key], 1e-9) for key in ("sites", "seconds", memory))
-    print(f"  {sites:.1f} times the sites: {time:.1f} times the time, {held:.1f} times the memory")
-
-
-def million() -> None:
-    tenfold(on_sphere("radius31.5", 31.5), on_sphere("radius95", 95), "gb")
+    fitting, crowded = (ours("sphere", count * cores())["cpu_seconds"] for count in (1, 2))
+    print(f"  sphere: two threads a core take {crowded / fitting:.2f} times the CPU time of one")
 
 
 def meshing() -> None:
@@ -329,13 +288,14 @@ CASES: dict[str, Callable[[], None]] = {
     "phase-diagram": phase_diagram,
     "supercurrent": supercurrent,
     "assembly": assembly,
-    **{case.__name__: case for case in (tolerance, threads, startup, roofline, meshing, million)},
+    **{case.__name__: case for case in (threads, startup, roofline, meshing)},
 }
 
 if __name__ == "__main__":
+    names = [*CASES, *waits.CASES]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)} (default: all)"
+        "cases", nargs="*", metavar="CASE", help=f"of {', '.join(names)} (default: all)"
     )
     parser.add_argument(
         "--plot", help="where to draw the scaling plot (default with all cases: scaling.png)"
@@ -346,7 +306,16 @@ if __name__ == "__main__":
     parser.add_argument(
         "--runs", type=int, default=1, help="of each contender; the shortest counts (default: 1)"
     )
+    parser.add_argument(
+        "--against",
+        metavar="FOLDER",
+        type=os.path.abspath,
+        help=f"another checkout, which also runs {', '.join(waits.CASES)}",
+    )
     options = parser.parse_args()
+    if options.against and not Path(options.against, "diracshell").is_dir():
+        parser.error(f"{options.against} is no checkout of diracshell")
+    CASES |= {name: partial(case, options.against) for name, case in waits.CASES.items()}
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(unknown)}")
     if options.peers is not None:
