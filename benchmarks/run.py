@@ -288,11 +288,13 @@ CASES: dict[str, Callable[[], None]] = {
     "phase-diagram": phase_diagram,
     "supercurrent": supercurrent,
     "assembly": assembly,
+    "continuum": waits.continuum,
+    "five-million": waits.five_million,
     **{case.__name__: case for case in (threads, startup, roofline, meshing)},
 }
 
 if __name__ == "__main__":
-    names = [*CASES, *waits.CASES]
+    names = [*CASES, *waits.COMPARED]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "cases", nargs="*", metavar="CASE", help=f"of {', '.join(names)} (default: all)"
@@ -310,17 +312,18 @@ if __name__ == "__main__":
         "--against",
         metavar="FOLDER",
         type=os.path.abspath,
-        help=f"another checkout, which also runs {', '.join(waits.CASES)}",
+        help=f"another checkout, which also runs {', '.join(waits.COMPARED)}",
     )
     options = parser.parse_args()
     if options.against and not Path(options.against, "diracshell").is_dir():
         parser.error(f"{options.against} is no checkout of diracshell")
-    CASES |= {name: partial(case, options.against) for name, case in waits.CASES.items()}
+    CASES |= {name: partial(case, options.against) for name, case in waits.COMPARED.items()}
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(unknown)}")
     if options.peers is not None:
         PEERS[:] = options.peers
     os.environ[RUNS] = str(options.runs)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # a user's Python compiles our source only once
     for name in options.cases or CASES:
         print(name, flush=True)
         CASES[name]()

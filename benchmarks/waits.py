@@ -1,4 +1,4 @@
-"""The cases that time whole jobs of a user. Each can run the same job on another checkout too."""
+"""The cases that time whole jobs of a user. Some can run the same job on another checkout too."""
 
 from __future__ import annotations
 
@@ -81,10 +81,9 @@ def large_lattice(against: str | None) -> None:
             print(f"  the solves alone: ratio {other['solving'] / large['solving']:.1f}")
 
 
-def five_million(against: str | None) -> None:
-    for checkout in [None, against] if against else [None]:
-        figures = on_ball(5e6, SCHEMES[0], checkout)
-        show("the other checkout" if checkout else "six levels", figures, f"{figures['sites']:,}")
+def five_million() -> None:
+    figures = on_ball(5e6, SCHEMES[0])
+    show("six levels", figures, f"{figures['sites']:,} sites, the solve {figures['solving']:.0f} s")
 
 
 def error_of(figures: Figures, name: str) -> float:
@@ -109,20 +108,15 @@ def tolerance(against: str | None) -> None:
         beside(figures, to_tolerance("blob", 0.01, against))
 
 
-def continuum(against: str | None) -> None:
+def continuum() -> None:
     """The way to 0.1%, by the lattice with and without an error bar, and by finite elements."""
     for name in ("blob", "prism"):
         figures = to_tolerance(name, 0.001)
         show(f"{name}, with bars", figures, figures["remark"])
-        if against:
-            beside(figures, user_job("converged", mesh(name), "0.001", checkout=against))
         single = user_job("levels", mesh(name), SCHEMES[0])
         error = error_of(single, name)
         show("one lattice", single, f"{single['sites']:,} sites, error {error:.3%}")
         show("finite elements", user_job("elements", mesh(name)))
 
 
-CASES = {
-    case.__name__.replace("_", "-"): case
-    for case in (sweep, tolerance, continuum, large_lattice, five_million)
-}
+COMPARED = {"sweep": sweep, "tolerance": tolerance, "large-lattice": large_lattice}

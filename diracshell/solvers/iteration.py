@@ -69,7 +69,7 @@ class Iteration:
         self._seed = seed
         self._task = task
         self._panels: list[Array] = []
-        self._trial: Subspace | None = None  # to be tried before any filtering
+        self._trial: tuple[Subspace, Ritz] | None = None  # to be tried before any filtering
         self._draws = 0
         self._is_warm = False  # whether the block began as a start, which may lack a state
         self._independent = self.schedule.size  # vectors that began as noise, not as one another
@@ -86,7 +86,7 @@ class Iteration:
         self._panels[-1][:, :, -_GUARDS:] = noise
         self._cascade(self._panels)
 
-    def follow(self, other: Iteration, trial: Subspace) -> None:
+    def follow(self, other: Iteration, trial: tuple[Subspace, Ritz]) -> None:
         """Go on from a finished iteration on a like problem, whose states have led to `trial`."""
         self.schedule.edge = other.schedule.edge
         self.schedule.size = other.schedule.size
@@ -124,9 +124,13 @@ class Iteration:
         schedule.aim_at(target)
         worst = math.inf
         for done in range(_ROUNDS):
-            subspace = self._trial or self._filtered(target, done)
-            self._trial = None
-            ritz = self.sound_ritz(subspace, target)
+            ritz: Ritz | None
+            if self._trial:
+                subspace, ritz = self._trial
+                self._trial = None
+            else:
+                subspace = self._filtered(target, done)
+                ritz = self.sound_ritz(subspace, target)
             if ritz is None:
                 schedule.raise_norm()
                 continue

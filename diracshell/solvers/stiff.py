@@ -11,6 +11,7 @@ What is left is mended by Newton's method. Each residual r is that of the true H
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -33,7 +34,10 @@ _SOFT_RESIDUAL = 2e-2  # of the edge: about as far as its states are from the tr
 _STIFF_GAIN = 3.0  # off the errors on stiff sites. They lie so high that H itself damps them fast
 _STEP_GAIN = 2.5  # of a step: A is no nearer to H than that
 
-_MARGIN = 8  # states beyond the wanted ones that are mended too
+_MARGIN = 6  # states beyond the wanted ones that are mended too
+# Of the block. The last few states overshoot, so they are kept as they were too, and Rayleigh-Ritz
+# picks the length of their steps.
+_FEW_LEFT = 0.5
 _UNDER_EDGE = 0.9  # a higher state is mended as if it lay here
 
 
@@ -53,10 +57,11 @@ def start_softly(
         panel *= factor
     panels = iteration.operator.regrouped(panels, iteration.schedule.dtype)
     errors = [math.inf, math.inf]
-    done = 0
+    rough = panels
+    width = len(panels) * operator.lanes
     while True:
         progress.report("Solving", 1 - 2 / len(errors))
-        iteration.smooth(panels[done // operator.lanes :], _STIFF_GAIN)
+        iteration.smooth(rough, _STIFF_GAIN)
         subspace = Subspace(iteration.operator, panels)
         if (ritz := iteration.sound_ritz(subspace, target)) is None:
             return
@@ -64,22 +69,28 @@ def start_softly(
         if errors[-1] <= target or errors[-1] > errors[-3] / 2:
             break
         done = PANEL * (int(np.argmax(ritz.residuals > target)) // PANEL)
-        panels = _mended(subspace, ritz, soft, factor, done)
-    iteration.follow(soft, subspace)
+        count = min(whole_panels(soft.count + _MARGIN), len(ritz.energies))
+        panels = subspace.combined(_lanes(ritz.coefficients[:, :width], real=operator.real))
+        rough = panels[done // operator.lanes : whole_panels(count) // operator.lanes]
+        if count - done <= _FEW_LEFT * width:
+            panels += operator.regrouped(rough[:], rough[0].dtype)
+        for panel, step in zip(
+            rough, _steps(subspace, ritz, soft, factor, done, count), strict=True
+        ):
+            panel -= factor * step
+    iteration.follow(soft, (subspace, ritz))
 
 
-def _mended(
-    subspace: Subspace, ritz: Ritz, soft: Iteration, factor: Array, done: int
-) -> list[Array]:
-    """The Ritz vectors, one to a lane, after a step. The first `done` and the highest stay."""
+def _steps(
+    subspace: Subspace, ritz: Ritz, soft: Iteration, factor: Array, done: int, count: int
+) -> Iterator[Array]:
+    """Before D: the steps of the Ritz vectors from `done` up to `count`, one to a lane."""
     true = subspace.operator
-    count = min(whole_panels(soft.count + _MARGIN), len(ritz.energies))
     energies = np.pad(ritz.energies[done:count], (0, whole_panels(count) - count))
-    panels = subspace.combined(_lanes(ritz.coefficients, real=true.real))
     residuals = subspace.combined(_lanes(subspace.misses(ritz, count)[:, done:], real=true.real))
 
     # (A - E)⁻¹ is (A² - E²)⁻¹ (A + E). In the real form, K v = -i E v.
-    by_panel = energies.reshape(-1, true.lanes).astype(panels[0].dtype)
+    by_panel = energies.reshape(-1, true.lanes).astype(residuals[0].dtype)
     sources = []
     for residual, own in zip(residuals, by_panel, strict=True):
         residual *= factor
@@ -96,10 +107,7 @@ def _mended(
     edge = max(soft.schedule.edge, top / _UNDER_EDGE)
     degree = math.ceil(_STEP_GAIN / chebyshev.rate(top, edge, norm))
     levels = np.minimum(np.abs(by_panel), _UNDER_EDGE * edge)
-    steps = chebyshev.inverted(soft.operator, sources, levels, edge, norm, degree)
-    for panel, step in zip(panels[done // true.lanes :], steps, strict=False):
-        panel -= factor * step
-    return panels
+    return chebyshev.inverted(soft.operator, sources, levels, edge, norm, degree)
 
 
 def _lanes(coefficients: Array, *, real: bool) -> Array:
