@@ -73,10 +73,9 @@ def start_softly(
         panels = subspace.combined(_lanes(ritz.coefficients[:, :width], real=operator.real))
         rough = panels[done // operator.lanes : whole_panels(count) // operator.lanes]
         if count - done <= _FEW_LEFT * width:
-            panels += operator.regrouped(rough[:], rough[0].dtype)
-        for panel, step in zip(
-            rough, _steps(subspace, ritz, soft, factor, done, count), strict=True
-        ):
+            panels += operator.regrouped(list(rough), rough[0].dtype)  # aligned copies
+        steps = _steps(subspace, ritz, soft, factor, done, count)
+        for panel, step in zip(rough, steps, strict=True):
             panel -= factor * step
     iteration.follow(soft, (subspace, ritz))
 
