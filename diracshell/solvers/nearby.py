@@ -118,7 +118,7 @@ class Nearby:
         hamiltonian = problem.hamiltonian
         operator = Operator(hamiltonian)
         form = None if operator.basis is None else operator.basis.tobytes()
-        kind = hamiltonian.shell, hamiltonian.orbitals, form, problem.count
+        kind = hamiltonian.shell, hamiltonian.orbitals, form
         symbol = Symbol(hamiltonian)
         outcome = self._from_anchors(problem, operator, kind, symbol)
         if isinstance(outcome, Solution):
@@ -145,7 +145,11 @@ class Nearby:
         self, problem: Problem, operator: Operator, kind: Hashable, symbol: Symbol
     ) -> Solution | Block | None:
         """The solution, or else a start, or else nothing."""
-        changes = {own: symbol.apart(own.symbol) for own in self._anchors if own.kind == kind}
+        changes = {
+            own: symbol.apart(own.symbol)
+            for own in self._anchors
+            if own.kind == kind and own.vectors.shape[1] >= problem.count + _SPARES
+        }
         near = sorted(changes, key=lambda own: changes[own].max())[:_NEAREST]
         if not near:
             return None
