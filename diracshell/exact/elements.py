@@ -28,6 +28,8 @@ from voxelize.base.limits import TooLarge, free_memory
 from voxelize.base.topology import Edges, components
 from voxelize.remesh import conforming, evened, quartered
 
+from ..solvers.factors import factorised
+
 _PHASE_PER_EDGE = 0.4  # radians of the highest wave along the longest edge of the coarser mesh
 _LEAST_LEVELS = 12  # fewer would leave the mesh too coarse to show its order of convergence
 _FINE_ENOUGH = 100_000  # faces: a mesh with more is not quartered
@@ -119,14 +121,6 @@ def _block(count: int) -> int:
     return 2 * count + 12
 
 
-def _factorised(matrix: Any) -> Any:
-    """The solve of a sparse, positive definite matrix."""
-    from scipy.sparse.linalg import splu
-
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
-
-
 def _spinors(normals: Array) -> Array:
     """(f, 2) spin along each normal, from the formula that is regular on its hemisphere."""
     x, y, z = normals.T
@@ -192,7 +186,7 @@ class _Elements:
         )
         defects = 2 * np.pi - np.bincount(self._node, np.abs(angles).ravel())
         laplacian = self._form(self._slopes, self.areas).real
-        solve = _factorised(laplacian + self._lumped(self.areas) / _SMOOTHING**2)
+        solve = factorised(laplacian + self._lumped(self.areas) / _SMOOTHING**2, pivoting=0).solve
         return np.asarray(solve(-defects / 2)[self._node].reshape(-1, 3))
 
     def _transport(self, log_size: Array, spinors: Array) -> Array:
@@ -231,7 +225,8 @@ class _Elements:
         mass = self._lumped(self._weights)
         if not lumped:
             mass = mass / 4 + self._form(self._phases, self._weights / 12)
-        solve = _factorised(stiffness + mass)  # the shift keeps a level at zero from being singular
+        # The shift keeps a level at zero from being singular.
+        solve = factorised(stiffness + mass, pivoting=0).solve
         block = np.random.default_rng(0).normal(size=(mass.shape[0], _block(count))) + 0j
         before = np.full(count, np.inf)
         for _ in range(_ROUNDS):

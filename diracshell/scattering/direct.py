@@ -10,7 +10,7 @@ import numpy as np
 from voxelize.base.arrays import Array
 
 from ..model.leads.terminated import Terminated
-from ..solvers.middle import factorised
+from ..solvers.factors import factorised
 from ..solvers.resolvent.patches import rows_of
 from ..solvers.resolvent.reduced import PENALTY
 from .ends import End, count_ports, stretches
@@ -66,7 +66,7 @@ class Direct:
             inlet = trial.conj().T @ root
             ports[port] = Port(inlet, inlet, True)
             matrix = matrix - 0.5j * (inlet @ inlet.conj().T)
-        factors = factorised(matrix, 0)
+        factors = factorised(matrix)
 
         def penalised(waves: Array) -> Array:
             return 2 * PENALTY * overlaps(matching @ waves)

@@ -8,23 +8,12 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
+from .factors import factorised
+
 _SPARE = 6  # eigenvalues beyond the wanted ones, among which the count is checked
 _DENSE_SHARE = 8  # LAPACK does the whole job if the matrix has no more rows an eigenvalue
 _APART = 1e-7  # of the largest entry: closer eigenvalues are one level
 _ASIDE = 1.3e-4  # of the largest entry, so that the shift is not on a symmetric level
-
-
-def factorised(matrix: Any, energy: complex, pivoting: float = 0.01) -> Any:
-    """SuperLU's factors of H - E, in an order that suits a symmetric pattern."""
-    from scipy.sparse import identity
-    from scipy.sparse.linalg import splu
-
-    return splu(
-        (matrix - energy * identity(matrix.shape[0])).tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=pivoting,
-        options={"SymmetricMode": True},
-    )
 
 
 def _count_under(matrix: Any, energy: float) -> int:

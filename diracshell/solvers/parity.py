@@ -10,6 +10,7 @@ from gapping import pauli
 from voxelize.base.arrays import Array
 
 from ..runtime.errors import ConvergenceError
+from .factors import factorised
 
 _MOST_ROUNDING = 0.1  # of a pivot, by which the two that must be opposite may differ
 
@@ -25,12 +26,11 @@ def _majorana_basis() -> Array:
 def _site_order(matrix: Any) -> Array:
     """An order of elimination with little fill, for blocks of eight rows."""
     from scipy.sparse import csc_array, identity
-    from scipy.sparse.linalg import splu
 
     blocks = matrix.tobsr((8, 8))
     links = csc_array((np.ones(len(blocks.indices)), blocks.indices, blocks.indptr))
-    dominant = (links + links.shape[0] * identity(links.shape[0])).tocsc()
-    return np.argsort(splu(dominant, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c)
+    dominant = links + links.shape[0] * identity(links.shape[0])
+    return np.argsort(factorised(dominant).perm_c)
 
 
 def parity(matrix: Any) -> int:

@@ -16,6 +16,7 @@ from ..model.base.options import choice
 from ..model.model import Model
 from ..results.variable import Variable
 from ..results.vocabulary import FINE
+from ..solvers.factors import factorised
 
 _BLUR_STEPS = 3  # implicit steps of diffusion, which together are nearly a Gaussian
 
@@ -39,7 +40,6 @@ class Projection:
         self, spacing: float, vertices: Array, faces: Array, feet: Array, under: Array, nodes: Array
     ) -> None:
         from scipy.sparse import coo_array, diags_array
-        from scipy.sparse.linalg import splu
 
         self.vertices = vertices
         self.faces = faces
@@ -64,12 +64,7 @@ class Projection:
         links = (links + links.T).maximum(0)  # no negative weights, so no negative densities
         time = spacing**2 / (2 * _BLUR_STEPS)
         step = diags_array(self._masses[:, 0] + time * links.sum(axis=1)) - time * links
-        self._diffuse = splu(
-            step.tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            options={"SymmetricMode": True},
-            diag_pivot_thresh=0,
-        ).solve
+        self._diffuse = factorised(step, pivoting=0).solve
 
     def __call__(self, values: Array, axis: int) -> Array:
         """Amounts on the sites along `axis` become amounts per area on the vertices."""

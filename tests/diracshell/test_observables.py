@@ -1,11 +1,13 @@
 import kwant
 import numpy as np
 import pytest
+import trimesh
 from marks import expects
 from shapes import SAMPLES, ball, block
 
 import diracshell as ds
 from diracshell.observables.spectral import jackson
+from diracshell.toolkit import mapping
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +40,19 @@ def test_level_sums_do_not_depend_on_the_basis(sphere):
 @expects("cut level")
 def test_cut_level_is_flagged(sphere):
     assert "inside a degenerate level" in sphere[0].observe("density", levels=4).warnings[0]
+
+
+def test_the_blur_on_a_subdivided_mesh_has_sparse_factors(monkeypatch):
+    """The bound is that of nested dissection on a grid: 31/4 n log₂ n entries in each factor."""
+    made = []
+    real = mapping.factorised
+    monkeypatch.setattr(
+        mapping, "factorised", lambda *a, **k: made.append(real(*a, **k)) or made[-1]
+    )
+    model = ds.Model(trimesh.creation.icosphere(5, 8), 1.0)
+    ds.toolkit.on_mesh(model, "count", ("site",), np.ones(model.sites))
+    count = len(model.shell.surface.vertices)
+    assert made[0].nnz < 2 * 31 / 4 * count * np.log2(count)
 
 
 def test_coarse_mesh_gets_a_finer_one_for_pictures():

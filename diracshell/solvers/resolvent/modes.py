@@ -16,7 +16,7 @@ import numpy as np
 from voxelize.base.arrays import Array
 
 from ...runtime.threads import parallel
-from ..middle import factorised
+from ..factors import factorised
 from .patches import directions
 
 # In lattice units.
