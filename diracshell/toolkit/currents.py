@@ -45,11 +45,13 @@ class Currents:
         if self._of_charge and self._model.superconducting:
             counted = vector * np.repeat([1, -1], 4)
         flow = np.zeros(ahead.shape)
-        for hopping in self._hoppings:
-            row = self._offsets.index(hopping.offset)
-            site = np.flatnonzero((ahead[row] >= 0) & (hopping.amplitude != 0))
-            overlap = np.vecdot(counted[site], vector[ahead[row, site]] @ hopping.matrix.T)
-            flow[row, site] -= 2 * hopping.amplitude[site] * overlap.imag / hbar
+        for row, offset in enumerate(self._offsets):
+            onward = vector[ahead[row]]
+            onward[ahead[row] < 0] = 0
+            for hopping in self._hoppings:
+                if hopping.offset == offset:
+                    overlap = np.vecdot(counted, onward @ hopping.matrix.T)
+                    flow[row] -= 2 / hbar * hopping.amplitude * overlap.imag
         return flow
 
     def variables(
