@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 import trimesh
+from hypothesis import given
+from hypothesis import strategies as st
 from shapes import ball, block, joined, moved, ring
 
 from voxelize import InputError, build_shell, check_resolution, choose_spacing, load
 from voxelize.distance.field import SolidField
+from voxelize.distance.queries import Winding
 
 
 def test_sites_links_and_normals_match_a_dense_grid():
@@ -45,6 +48,26 @@ def test_work_follows_the_area_not_the_box(monkeypatch):
         )
     shell = build_shell(tube, 1.0)
     assert sum(asked) < 3 * len(shell) < 500**3 / 100
+
+
+@given(st.integers(0, 10**6), st.floats(0.05, 2))
+def test_a_walk_through_thin_walls_gets_the_exact_signs(seed, step):
+    """Neighbours share the question of their side, but never across a wall, however thin."""
+    halves = np.array([6, 5, 0.1])
+    plate = trimesh.creation.box(2 * halves)
+    steps = np.random.default_rng(seed).normal(size=(400, 3)) * step
+    points = np.sin(np.cumsum(steps, axis=0) / (halves + 1)) * (halves + 1)
+    distances = SolidField(plate.vertices, plate.faces).sample(points).distance
+    np.testing.assert_array_equal(distances < 0, (np.abs(points) < halves).all(axis=1))
+
+
+def test_most_sites_need_no_winding_number_of_their_own(monkeypatch):
+    surface = load(ball(12))
+    asked = []
+    real = Winding.inside
+    monkeypatch.setattr(Winding, "inside", lambda self, p: asked.append(len(p)) or real(self, p))
+    sites = len(build_shell(surface, 1.0))
+    assert sum(asked) < sites / 2
 
 
 def test_job_too_large_is_refused_with_a_spacing_that_fits(monkeypatch):

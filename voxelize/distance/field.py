@@ -15,6 +15,10 @@ from .queries import Nearest, Winding
 
 DistanceFunction = Callable[[Array], Array]
 
+# Of the way between two points, for the distance of both from the mesh. Any share over a half keeps
+# the faces off that way. This one keeps it out of the cracks of a union too.
+_CLEAR = 0.75
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -64,9 +68,16 @@ class SolidField(_MeshField):
 
     def sample(self, points: Array) -> Sample:
         distance, face, foot = self.nearest(points)
-        distance[self._winding.inside(points)] *= -1
+        distance[self._inside(points, distance)] *= -1
         normal = self._gradient(points - foot, distance, face)
         return Sample(distance, normal, face, np.full(len(points), -np.inf))
+
+    def _inside(self, points: Array, clearance: Array) -> Array:
+        """A point is on the side of the one before it, if no face can lie between the two."""
+        steps = length(np.diff(points, axis=0))
+        is_new = np.ones(len(points), bool)
+        is_new[1:] = np.minimum(clearance[1:], clearance[:-1]) <= _CLEAR * steps
+        return np.asarray(self._winding.inside(points[is_new])[np.cumsum(is_new) - 1])
 
 
 class SheetField(_MeshField):
