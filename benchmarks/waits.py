@@ -14,7 +14,6 @@ from harness import NEAR_EXACT, SAME_ENERGY, Figures, Wrong, disagreement, job, 
 import diracshell as ds
 
 SCHEMES = ("high-order", "calibrated")
-SITES_A_STEP = 10.7  # on a large sphere, for each squared step
 SPARSE = "10:100:40"  # the points of a sweep that are also solved one by one
 
 user_job = partial(job, script="user_jobs.py")
@@ -61,7 +60,8 @@ def sweep(against: str | None) -> None:
 
 def on_ball(sites: float, scheme: str, checkout: str | None = None) -> Figures:
     """Six levels of a sphere with about so many sites, checked against the exact ones."""
-    spacing = math.sqrt(4 * math.pi * SITES_A_STEP / sites)
+    thickness = 2.4 + 0.61 * math.log(sites)  # in steps: the default shell's, on a large sphere
+    spacing = math.sqrt(4 * math.pi * thickness / sites)
     figures = user_job("levels", mesh("ball"), scheme, str(spacing), checkout=checkout)
     error = np.abs(figures["energies"] / ds.exact.sphere(6, 1.0) - 1).max()
     if error > NEAR_EXACT:

@@ -12,10 +12,18 @@ from voxelize.base.arrays import Array
 from ..runtime.threads import thread_count
 from .operator import Operator, Step, Watch
 
+_CASCADE = 3.0  # from one edge to the next
+
 
 def rate(energy: float, edge: float, norm: float) -> float:
     """By how many e-folds one degree lifts a state at `energy` over those beyond the edge."""
     return math.acosh(1 + 2 * max(0.0, edge**2 - energy**2) / (norm**2 - edge**2))
+
+
+def cascade(lowest: float, norm: float) -> list[float]:
+    """Falling edges, whose filters together damp all beyond the lowest, each at its own price."""
+    stages = max(1, round(math.log(norm / lowest, _CASCADE)))
+    return [min(edge, norm / 2) for edge in np.geomspace(norm, lowest, stages + 1)[1:]]
 
 
 def steps(edge: float, norm: float, degree: int, *, real_form: bool) -> list[Step]:

@@ -13,13 +13,14 @@ from gapping.hamiltonian import Hamiltonian
 
 from ..runtime import progress
 from ..runtime.threads import serial_blas
+from . import cycles
 from .iteration import Iteration
 from .memory import block_size
 from .operator import Operator
 from .schedule import Window
 from .solution import Block, Solution
 from .stiff import STIFF_NORM, start_softly
-from .transfer import Transfer
+from .transfer import Interpolation, Transfer
 
 # LAPACK does the whole job on so few unknowns, or on so few for each vector of the block.
 _DENSE_UNKNOWNS = 600
@@ -84,15 +85,11 @@ def solved(
     if problem.is_tiny:
         return _dense(problem.hamiltonian, problem.count)
     operator = operator or Operator(problem.hamiltonian)
-    iteration = Iteration(operator, problem.count, problem.window, problem.seed)
-    iteration.schedule.aim_at(problem.target)
+    iteration = _fresh(problem, operator)
     if iteration.schedule.norm > STIFF_NORM:
         start_softly(iteration, problem.hamiltonian, problem.window, problem.target, problem.seed)
-    else:
-        if not (start and start.panels):  # a second try finds the first one's start used up
-            start = _coarse_start(problem, operator)
-        if start and start.panels[0].shape[1] == operator.rows:  # both are real, or neither
-            iteration.start_from(start, problem.target)
+    elif not _start_warm(iteration, problem, start):
+        iteration = _fresh(problem, operator)
     return iteration.run(problem.target, keep_block=keep_block, spares=spares)
 
 
@@ -123,8 +120,46 @@ def solve(
     return replace(solution, energies=solution.energies + energy)
 
 
-def _coarse_start(problem: Problem, operator: Operator) -> Block | None:
-    """A coarser lattice's block, on this one. Its products count by its share of the sites."""
+def _fresh(problem: Problem, operator: Operator) -> Iteration:
+    iteration = Iteration(operator, problem.count, problem.window, problem.seed)
+    iteration.schedule.aim_at(problem.target)
+    return iteration
+
+
+def _start_warm(iteration: Iteration, problem: Problem, start: Block | None) -> bool:
+    """Use a start or a coarser lattice, if there is one. False if that has missed a state."""
+    operator = iteration.operator
+    if not (start and start.panels):  # a second try finds the first one's start used up
+        start = None
+
+    # Cycles need the coarser lattice's own start, which is cheap beside them.
+    if (not start or cycles.suit(start)) and (coarse := _coarse_problem(problem, operator)):
+        if start:
+            start.panels.clear()
+        with progress.within("On a coarser lattice"):
+            solution = solved(coarse.problem, keep_block=True, operator=coarse.operator)
+        operator.products += round(solution.products / coarse.transfer.ratio**2)
+        if not (block := solution.block):
+            return True
+        start = block.moved(coarse.transfer)
+        if cycles.suit(start):
+            waves = Interpolation(coarse.transfer, block.panels[0])
+            preconditioned = cycles.Cycles(iteration, coarse.operator, waves)
+            del coarse, solution, block  # only the operator is still needed
+            return preconditioned.run(start, problem.target)
+
+    if start and start.panels[0].shape[1] == operator.rows:  # both are real, or neither
+        iteration.start_from(start, problem.target)
+    return True
+
+
+class _Coarse(NamedTuple):
+    problem: Problem
+    operator: Operator
+    transfer: Transfer
+
+
+def _coarse_problem(problem: Problem, fine: Operator) -> _Coarse | None:
     states = 2 * block_size(problem.count)
     if not (coarser := problem.coarsen and problem.coarsen(states, problem.energy)):
         return None
@@ -137,10 +172,8 @@ def _coarse_start(problem: Problem, operator: Operator) -> Block | None:
         target=_DEFAULT_RESIDUAL * ratio * problem.window(states),
         coarsen=coarser.further,
     )
-    with progress.within("On a coarser lattice"):
-        solution = solved(coarse, keep_block=True)
-    operator.products += round(solution.products / ratio**2)
-    return solution.block and solution.block.moved(coarser.transfer)
+    operator = Operator(coarse.hamiltonian)
+    return _Coarse(coarse, operator, coarser.transfer) if operator.real == fine.real else None
 
 
 def _dense(hamiltonian: Hamiltonian, count: int) -> Solution:

@@ -20,7 +20,7 @@ from ..runtime import progress
 from ..runtime.errors import ConvergenceError
 from ..runtime.threads import parallel
 from . import chebyshev
-from .memory import EXTRA_STATES, Demand
+from .memory import Demand
 from .operator import Operator
 from .packing import pack
 from .ritz import ROUGH, Ritz, Subspace
@@ -36,10 +36,9 @@ _MOST_ROUNDING_GAIN = 6.0  # in the rounding errors of the filter itself
 _ROUNDING = 10  # those errors, in units of ε · norm · √(norm/edge)
 
 # A start is rough at all energies. Filters with ever lower edges damp each at its own low price.
-_CASCADE = 3.0  # from one edge to the next
 _CASCADE_GAIN = 4.0
 _LAST_OF_CASCADE = 3.0  # of the filter's own edge
-_GUARDS = 2  # lanes of a start that hold noise
+GUARDS = 2  # lanes of a start that hold noise
 
 _BLOWN_UP = 0.9  # of the norm: if even the lowest state lies above this, the norm was too low
 _NEARLY_FULL = 0.9  # of the random vectors: a level with so many copies may have more
@@ -74,26 +73,32 @@ class Iteration:
         self._is_warm = False  # whether the block began as a start, which may lack a state
         self._independent = self.schedule.size  # vectors that began as noise, not as one another
 
-    def start_from(self, start: Block, target: float) -> None:
-        """Take over a block. Its last lanes make way for noise, in which no state is missing."""
+    def guarded(self, start: Block, target: float) -> list[Array]:
+        """A start's panels. Their last lanes make way for noise, in which no state is missing."""
         schedule = self.schedule
-        top = np.sort(start.levels)[max(0, len(start.levels) - EXTRA_STATES - 1)]
-        schedule.resume(start, top, target)
+        schedule.resume(start, target)
         self._is_warm = True
-        self._panels = self.operator.regrouped(start.panels, schedule.dtype)
-        self._draws = len(self._panels) * self.operator.lanes // _DRAW
-        noise = self.operator.noise(schedule.dtype, [self._seed, 2], _GUARDS)
-        self._panels[-1][:, :, -_GUARDS:] = noise
+        panels = self.operator.regrouped(start.panels, schedule.dtype)
+        self._draws = len(panels) * self.operator.lanes // _DRAW
+        panels[-1][:, :, -GUARDS:] = self.operator.noise(schedule.dtype, [self._seed, 2], GUARDS)
+        return panels
+
+    def start_from(self, start: Block, target: float) -> None:
+        """Take over a block, for the first round."""
+        self._panels = self.guarded(start, target)
         self._cascade(self._panels)
 
-    def follow(self, other: Iteration, trial: tuple[Subspace, Ritz]) -> None:
-        """Go on from a finished iteration on a like problem, whose states have led to `trial`."""
+    def follow(self, other: Iteration) -> None:
+        """Go on from a finished iteration on a like problem."""
         self.schedule.edge = other.schedule.edge
         self.schedule.size = other.schedule.size
         self._draws = other._draws
         self._independent = other._independent
         self.operator.products += other.operator.products
-        self._trial = trial
+
+    def propose(self, subspace: Subspace, ritz: Ritz) -> None:
+        """Offer Ritz pairs, which are tried before any filtering."""
+        self._trial = subspace, ritz
 
     def run(self, target: float, *, keep_block: bool, spares: int = 0) -> Solution:
         """The wanted states, each with a residual under `target`, and some spares as they are."""
@@ -104,7 +109,7 @@ class Iteration:
         first_missing = min(int(np.argmax(is_rough)), len(ritz.energies) - 1)
         block = None
         if keep_block:
-            held = self._restart(subspace, ritz) - 2 * _GUARDS
+            held = self._restart(subspace, ritz) - 2 * GUARDS
             spare = self.schedule.edge_among(ritz, max(held, self.count + 1), self.count)
             block = Block(self._panels, spare, np.abs(ritz.energies[: self.count]))
         return Solution(
@@ -228,16 +233,15 @@ class Iteration:
 
     def smooth(self, panels: list[Array], gain: float) -> None:
         """Damp white noise. Nearly all of it is at high energies, where a cheap filter will do."""
-        self._damp(panels, math.sqrt(self.schedule.edge * self.schedule.norm), gain)
+        self.damp(panels, math.sqrt(self.schedule.edge * self.schedule.norm), gain)
 
     def _cascade(self, panels: list[Array]) -> None:
         """Damp roughness at all energies, each by a filter whose price suits it."""
-        lowest = _LAST_OF_CASCADE * self.schedule.edge
-        stages = max(1, round(math.log(self.schedule.norm / lowest, _CASCADE)))
-        for edge in np.geomspace(self.schedule.norm, lowest, stages + 1)[1:]:
-            self._damp(panels, min(edge, self.schedule.norm / 2), _CASCADE_GAIN)
+        for edge in chebyshev.cascade(_LAST_OF_CASCADE * self.schedule.edge, self.schedule.norm):
+            self.damp(panels, edge, _CASCADE_GAIN)
 
-    def _damp(self, panels: list[Array], edge: float, gain: float) -> None:
+    def damp(self, panels: list[Array], edge: float, gain: float) -> None:
+        """Take so many e-folds off all beyond an edge."""
         norm = self.schedule.norm
         degree = math.ceil(gain / chebyshev.rate(0, edge, norm))
         chebyshev.smooth(self.operator, panels, edge, norm, degree)

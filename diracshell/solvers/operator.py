@@ -37,6 +37,9 @@ _NORM_MARGIN = 1.02
 _TINY = 1e-30  # the length of a Lanczos vector once the whole space has been spanned
 
 
+NOISE_VARIANCE = 1 / 12  # of each number in `Operator.noise`
+
+
 class Operator:
     """K on panels of vectors. `tables` says how K stands for H.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -31,6 +31,7 @@ class Ritz:
     magnitudes: Array  # sorted upper bounds on |E|, from H²
     residuals: Array  # reliable down to about 1e-7 of the magnitudes
     coefficients: Array  # (columns of the panels, states)
+    unexplained: float = 0.0  # the guards' mean squared length outside the span
 
     def top(self, count: int) -> float:
         """The |E| of the last wanted state. The extra ones only show whether its level is cut."""
@@ -46,13 +47,26 @@ class Ritz:
 
 
 class Subspace:
-    """The span of some panels. If `paired`, they are a block's even images, then its odd ones."""
+    """The span of some panels.
 
-    def __init__(self, operator: Operator, panels: list[Array], *, paired: bool = False) -> None:
+    Args:
+        paired: whether they are a block's even images, then its odd ones.
+        guards: columns that are left out of the span, with any odd images of theirs.
+    """
+
+    def __init__(
+        self,
+        operator: Operator,
+        panels: list[Array],
+        *,
+        paired: bool = False,
+        guards: Sequence[int] = (),
+    ) -> None:
         self.operator = operator
         self.panels = panels
         self.paired = paired
         self.width = len(panels) * operator.lanes
+        self.guards = np.array(guards, int)
         self._export = operator.exporter(panels)
 
     def _chunks(self, task: Callable[[list[tuple[int, int]]], Outcome]) -> list[Outcome]:
@@ -104,7 +118,9 @@ class Subspace:
             even, odd = np.split(squares, 2)
             least = _FAINT**2 * (odd / even).max() * even
             squares = np.concatenate([even, np.maximum(odd, least)])
-        return np.asarray(1 / np.sqrt(squares))
+        scales = np.asarray(1 / np.sqrt(squares))
+        scales.reshape(2 if self.paired else 1, -1)[:, self.guards] = 0
+        return scales
 
     def ritz(self, wanted: int) -> Ritz | None:
         """Ritz pairs, or None if the filter overflowed.
@@ -143,17 +159,27 @@ class Subspace:
         rank = np.repeat(mean_squares[::2], 2) if real else mean_squares
         order = np.argsort(rank, kind="stable")
         residuals = np.sqrt(np.abs(mean_squares - energies**2))
+        explained = np.linalg.norm(gram[self.guards, :width] @ basis) ** 2
+        unexplained = abs(gram.diagonal()[self.guards].real.sum() - explained)
         return Ritz(
-            energies[order], np.sqrt(np.abs(squares)), residuals[order], basis @ vectors[:, order]
+            energies[order],
+            np.sqrt(np.abs(squares)),
+            residuals[order],
+            basis @ vectors[:, order],
+            unexplained / max(1, len(self.guards)),
         )
 
-    def combined(self, coefficients: Array) -> list[Array]:
-        """New panels of combinations (columns, a whole number of panels) of V, or of [V, K V]."""
+    def combined(self, coefficients: Array, *, in_place: bool = False) -> list[Array]:
+        """Panels of combinations (columns, a whole number of panels) of V, or of [V, K V].
+
+        Those of V alone can be made `in_place`, which uses the subspace up.
+        """
         operator = self.operator
         dtype = self.panels[0].dtype
         lanes = operator.lanes
         read = self._rows if len(coefficients) == self.width else self._export
-        panels = [operator.panel(dtype) for _ in range(coefficients.shape[1] // lanes)]
+        count = coefficients.shape[1] // lanes
+        panels = self.panels[:count] if in_place else [operator.panel(dtype) for _ in range(count)]
 
         def task(spans: list[tuple[int, int]]) -> None:
             for start, stop in spans:

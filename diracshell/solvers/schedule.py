@@ -89,15 +89,15 @@ class Schedule:
         if target < SINGLE_TARGET:
             self.dtype = np.float64
 
-    def resume(self, start: Block, top: float, target: float) -> None:
-        """Set the first round for a start. It also shows any state under `top` that is missing."""
+    def resume(self, start: Block, target: float) -> None:
+        """Set the first round for a start. It also shows any wanted state that is missing."""
         edge = max(start.edge, math.sqrt(start.levels.max() ** 2 + self._least_room))
         self.edge = min(edge, _HIGHEST_EDGE * self.norm)
         self._is_edge_known = True
         self.size = max(self.size, whole_panels(sum(own.shape[2] for own in start.panels)))
         levels = np.minimum(start.levels, _UNDER_EDGE * self.edge)
         self._lowest = float(levels.min())
-        slowest = rate(min(top, levels.max()), self.edge, self.norm)
+        slowest = rate(min(start.top, levels.max()), self.edge, self.norm)
         self.gain = min(_GUARD_GAIN * rate(self._lowest, self.edge, self.norm) / slowest, MOST_GAIN)
         if start.residuals is not None:
             self.gain = max(self.gain, self._gain_to_finish(levels, start.residuals, target))

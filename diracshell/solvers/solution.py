@@ -8,7 +8,8 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
-from .transfer import Transfer
+from .memory import EXTRA_STATES
+from .transfer import Interpolation, Transfer
 
 _CHUNK_SITES = 512  # unpacked at a time, so that the work stays in the cache
 
@@ -29,10 +30,17 @@ class Block:
     levels: Array
     residuals: Array | None = None
 
+    @property
+    def top(self) -> float:
+        """The |E| of the last wanted state. The extra ones only show whether its level is cut."""
+        return float(np.sort(self.levels)[max(0, len(self.levels) - EXTRA_STATES - 1)])
+
     def moved(self, transfer: Transfer) -> Block:
         """The same on a finer shell, in its units."""
         ratio = transfer.ratio
-        return Block(transfer.moved(self.panels), self.edge / ratio, self.levels / ratio)
+        waves = Interpolation(transfer, self.panels[0])
+        panels = [waves.moved(panel) for panel in self.panels]
+        return Block(panels, self.edge / ratio, self.levels / ratio)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from gapping.hamiltonian import Hamiltonian
 from voxelize.base.arrays import Array
 
 from ..runtime import progress
-from . import chebyshev
+from . import newton
 from .iteration import Iteration
 from .memory import PANEL, whole_panels
 from .operator import Operator
@@ -38,7 +38,6 @@ _MARGIN = 6  # states beyond the wanted ones that are mended too
 # Of the block. The last few states overshoot, so they are kept as they were too, and Rayleigh-Ritz
 # picks the length of their steps.
 _FEW_LEFT = 0.5
-_UNDER_EDGE = 0.9  # a higher state is mended as if it lay here
 
 
 def start_softly(
@@ -70,48 +69,32 @@ def start_softly(
             break
         done = PANEL * (int(np.argmax(ritz.residuals > target)) // PANEL)
         count = min(whole_panels(soft.count + _MARGIN), len(ritz.energies))
-        panels = subspace.combined(_lanes(ritz.coefficients[:, :width], real=operator.real))
+        lanes = newton.one_to_a_lane(ritz.coefficients[:, :width], real=operator.real)
+        panels = subspace.combined(newton.padded(lanes))
         rough = panels[done // operator.lanes : whole_panels(count) // operator.lanes]
         if count - done <= _FEW_LEFT * width:
             panels += operator.regrouped(list(rough), rough[0].dtype)  # aligned copies
         steps = _steps(subspace, ritz, soft, factor, done, count)
         for panel, step in zip(rough, steps, strict=True):
             panel -= factor * step
-    iteration.follow(soft, (subspace, ritz))
+    iteration.follow(soft)
+    iteration.propose(subspace, ritz)
 
 
 def _steps(
     subspace: Subspace, ritz: Ritz, soft: Iteration, factor: Array, done: int, count: int
 ) -> Iterator[Array]:
     """Before D: the steps of the Ritz vectors from `done` up to `count`, one to a lane."""
-    true = subspace.operator
-    energies = np.pad(ritz.energies[done:count], (0, whole_panels(count) - count))
-    residuals = subspace.combined(_lanes(subspace.misses(ritz, count)[:, done:], real=true.real))
-
-    # (A - E)⁻¹ is (A² - E²)⁻¹ (A + E). In the real form, K v = -i E v.
-    by_panel = energies.reshape(-1, true.lanes).astype(residuals[0].dtype)
-    sources = []
-    for residual, own in zip(residuals, by_panel, strict=True):
+    misses = newton.one_to_a_lane(subspace.misses(ritz, count)[:, done:], real=soft.operator.real)
+    residuals = subspace.combined(newton.padded(misses))
+    for residual in residuals:
         residual *= factor
-        source = true.panel(residual.dtype)
-        partners = np.arange(true.lanes) ^ true.real
-        np.multiply(residual[:, :, partners], -own if true.real else own, out=source)
-        sources.append(source)
-    pairs = list(zip(residuals, sources, strict=True))
-    soft.operator.recur(pairs, [(-1.0 if true.real else 1.0, 1.0)])
-    del pairs, residuals
-
-    norm = soft.schedule.norm
-    top = float(ritz.magnitudes[soft.count - 1])
-    edge = max(soft.schedule.edge, top / _UNDER_EDGE)
-    degree = math.ceil(_STEP_GAIN / chebyshev.rate(top, edge, norm))
-    levels = np.minimum(np.abs(by_panel), _UNDER_EDGE * edge)
-    return chebyshev.inverted(soft.operator, sources, levels, edge, norm, degree)
-
-
-def _lanes(coefficients: Array, *, real: bool) -> Array:
-    """For whole panels. Two conjugates become the real and the imaginary part of the first."""
-    if real:
-        coefficients = np.ascontiguousarray(coefficients[:, ::2]).view(float)
-    count = coefficients.shape[1]
-    return np.pad(coefficients, [(0, 0), (0, whole_panels(count) - count)])
+    return newton.steps(
+        soft.operator,
+        residuals,
+        newton.padded(ritz.energies[done:count]),
+        top=float(ritz.magnitudes[soft.count - 1]),
+        edge=soft.schedule.edge,
+        norm=soft.schedule.norm,
+        gain=_STEP_GAIN,
+    )

@@ -6,6 +6,8 @@ other lattice that has the same foot, and the same depth in steps.
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from voxelize import Shell
@@ -19,25 +21,31 @@ _CHUNK_SITES = 32_768  # of the fine shell at a time
 _TINY = 1e-30
 
 
+class Part(NamedTuple):
+    sites: slice  # of the fine shell
+    matrix: Any  # sparse (those sites, all coarse ones)
+
+
 class Transfer:
     """Trilinear interpolation from a coarse shell to a fine one.
 
     Attributes:
         ratio: of the coarse spacing to the fine one.
+        parts: the weights, for some fine sites at a time.
     """
 
     def __init__(self, coarse: Shell, fine: Shell) -> None:
-        self._coarse = coarse
-        self._fine = fine
+        self.coarse = coarse
+        self.fine = fine
         self.ratio = coarse.spacing / fine.spacing
-        self._chunks = [slice(k, k + _CHUNK_SITES) for k in range(0, len(fine), _CHUNK_SITES)]
-        self._matrices = parallel(self._matrix, self._chunks)
+        self.parts = parallel(self._part, range(0, len(fine), _CHUNK_SITES))
 
-    def _matrix(self, sites: slice) -> Array:
+    def _part(self, start: int) -> Part:
         from scipy.sparse import csr_array
 
-        coarse = self._coarse
-        fine = self._fine
+        coarse = self.coarse
+        fine = self.fine
+        sites = slice(start, start + _CHUNK_SITES)
         places = (
             fine.feet[sites] + coarse.spacing * fine.distances[sites, None] * fine.normals[sites]
         )
@@ -48,44 +56,72 @@ class Transfer:
         starts = len(CORNERS) * np.arange(len(cells) + 1, dtype=np.int32)
         columns = np.maximum(corners, 0).astype(np.int32).ravel()
         shape = len(cells), len(coarse)
-        return csr_array((weights.astype(np.float32).ravel(), columns, starts), shape)
+        return Part(sites, csr_array((weights.astype(np.float32).ravel(), columns, starts), shape))
 
     def averaged(self, values: Array) -> Array:
         """On each coarse site, the mean of the fine sites' values (n,) that it stands for."""
         if not np.ndim(values):
             return values
         both = np.column_stack([values, np.ones(len(values))])
-        pairs = zip(self._matrices, self._chunks, strict=True)
-        sums, weights = np.sum([matrix.T @ both[sites] for matrix, sites in pairs], axis=0).T
+        sums, weights = np.sum([matrix.T @ both[sites] for sites, matrix in self.parts], axis=0).T
         return np.asarray(sums / np.maximum(weights.real, _TINY))
 
-    def moved(self, panels: list[Array]) -> list[Array]:
-        """Coarse panels on the fine shell.
 
-        Each wave is a smooth envelope times the profile, which is not smooth on the lattice. So
-        only the envelope is interpolated.
-        """
-        depths, profile = _profile(self._coarse, panels[0])
-        before, after = (
-            np.exp(np.interp(shell.distances, depths, profile)).astype(np.float32)
-            for shell in (self._coarse, self._fine)
+class Interpolation:
+    """Waves between the two shells of a transfer.
+
+    Each wave is a smooth envelope times the profile, which is not smooth on the lattice. So only
+    the envelope is interpolated.
+
+    Args:
+        panel: low states on the coarse shell, which give the profile.
+    """
+
+    def __init__(self, transfer: Transfer, panel: Array) -> None:
+        self.ratio = transfer.ratio
+        self._parts = transfer.parts
+        depths, profile = _profile(transfer.coarse, panel)
+        self._before, self._after = (
+            np.exp(np.interp(shell.distances, depths, profile)).astype(np.float32)[:, None]
+            for shell in (transfer.coarse, transfer.fine)
         )
-        return [self._moved(panel, before, after) for panel in panels]
+        # A moved wave keeps its height, so its squared length grows by this.
+        self._growth = float((self._after**2).sum() / (self._before**2).sum())
+        for sites, matrix in self._parts:
+            self._after[sites] /= np.maximum(matrix @ self._before**2, _TINY)
 
-    def _moved(self, panel: Array, before: Array, after: Array) -> Array:
-        weighted = panel[:-1].reshape(len(before), -1) * before[:, None]
-        squares = before**2
-        moved = np.zeros((len(after) + 1, *panel.shape[1:]), panel.dtype)
-        rows = moved[:-1].reshape(len(after), -1)
+    def moved(self, panel: Array) -> Array:
+        """A coarse panel on the fine shell."""
+        fine = np.zeros((len(self._after) + 1, *panel.shape[1:]), panel.dtype)
+        self.add_moved(panel, fine)
+        return fine
 
-        def fill(chunk: int) -> None:
-            matrix = self._matrices[chunk]
-            sites = self._chunks[chunk]
-            rows[sites] = matrix @ weighted
-            rows[sites] *= (after[sites] / np.maximum(matrix @ squares, _TINY))[:, None]
+    def add_moved(self, panel: Array, fine: Array) -> None:
+        weighted = _rows(panel) * self._before
+        rows = _rows(fine)
 
-        parallel(fill, range(len(self._chunks)))
-        return moved
+        def add(part: Part) -> None:
+            rows[part.sites] += self._after[part.sites] * (part.matrix @ weighted)
+
+        parallel(add, self._parts)
+
+    def restricted(self, panels: list[Array]) -> list[Array]:
+        """Fine panels on the coarse shell, by the adjoint. For long waves that undoes `moved`."""
+
+        def gathered(panel: Array) -> Array:
+            coarse = np.zeros((len(self._before) + 1, *panel.shape[1:]), panel.dtype)
+            rows = _rows(coarse)
+            for sites, matrix in self._parts:
+                rows += matrix.T @ (self._after[sites] * _rows(panel)[sites])
+            rows *= self._before / self._growth
+            return coarse
+
+        return parallel(gathered, panels)
+
+
+def _rows(panel: Array) -> Array:
+    """A view with one row for each site."""
+    return panel[:-1].reshape(len(panel) - 1, -1)
 
 
 def _profile(shell: Shell, panel: Array) -> tuple[Array, Array]:

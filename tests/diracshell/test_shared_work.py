@@ -16,7 +16,6 @@ from diracshell.solvers import chebyshev, nearby
 from diracshell.solvers.eigen import solved
 from diracshell.solvers.operator import Operator
 from diracshell.states.search import Request
-from voxelize.resolution import finest_feature
 
 pytestmark = expects("leak", "window", "strong term")
 
@@ -152,44 +151,6 @@ def test_a_start_that_lacks_a_state_still_finds_it(medium, lane):
     first[:, :, lane] = first[:, :, lane + 1]
     again, _ = system.solve(Request(12), partial(solved, start=solution.block))
     np.testing.assert_allclose(np.abs(again.energies), np.abs(whole.energies), atol=1e-7)
-
-
-LARGE = {
-    "bare": (lambda: blob(1, 55), []),
-    "faceted, in a field and gated": (
-        lambda: ds.shapes.box((25, 30, 40)).turned((1, 2, 3), 30),
-        [
-            ds.term("magnetic_field", field=(0, 0.001, 0.002)),
-            ds.term("potential", value=0.03, region="z > 5"),
-        ],
-    ),
-    "a tilted sheet": (lambda: ds.shapes.disk(45).turned((1, 2, 0), 35), []),
-    "a vortex": (lambda: ball(21), [ds.term("pairing", value=0.05, region="z > -9", winding=1)]),
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", LARGE)
-def test_a_large_solve_starts_from_a_coarser_lattice(name):
-    surface, terms = LARGE[name]
-    model = ds.Model(surface(), 2.0 if name == "bare" else 1.0, terms=terms, scheme="calibrated")
-    system = system_of(model)
-    warm, spared = system.solve(Request(4, positive=True))
-    alone, spent = system.solve(Request(4, positive=True), cold)
-    np.testing.assert_allclose(warm.energies, alone.energies, atol=1e-7)
-    assert spared.products < (0.7 if name == "bare" else 1) * spent.products
-
-
-@pytest.mark.slow
-@expects("thin parts", "bends", "near monopole")
-def test_a_body_too_small_for_the_coarser_lattice_keeps_its_levels():
-    """A monopole gives it a level among those of the large one. It has 0.8% of the area."""
-    options = {"terms": [ds.term("monopole", charge=1, centre=(55, 0, 0))], "scheme": "calibrated"}
-    body = ball(3.5, (55, 0, 0))
-    model = ds.Model(joined(ball(40), body), 1.0, **options)
-    assert finest_feature(model.shell) > 2
-    own = ds.Model(joined(ball(8), body), 1.0, **options).eigenstates(2).energies
-    np.testing.assert_allclose(model.eigenstates(6).energies[[0, -1]], own, atol=1e-5)
 
 
 @pytest.mark.parametrize("terms", [[], [ds.term("potential", value="x / 30")]])

@@ -1,0 +1,59 @@
+"""Newton's steps for eigenvectors, taken on a cheaper matrix than the one that gave the misses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from . import chebyshev
+from .memory import whole_panels
+from .operator import Operator
+
+_UNDER_EDGE = 0.9  # a higher state is mended as if it lay here
+
+
+def one_to_a_lane(coefficients: Array, *, real: bool) -> Array:
+    """Two conjugates become the real and the imaginary part of the first."""
+    return np.ascontiguousarray(coefficients[:, ::2]).view(float) if real else coefficients
+
+
+def padded(lanes: Array) -> Array:
+    """With zeros along the last axis, up to whole panels."""
+    missing = whole_panels(lanes.shape[-1]) - lanes.shape[-1]
+    return np.pad(lanes, [(0, 0)] * (lanes.ndim - 1) + [(0, missing)])
+
+
+def steps(
+    operator: Operator,
+    residuals: list[Array],
+    energies: Array,
+    *,
+    top: float,
+    edge: float,
+    norm: float,
+    gain: float,
+) -> Iterator[Array]:
+    """(A - E)⁻¹ r beyond the edge, for the operator's A. The residuals are used up.
+
+    Args:
+        energies: the E of each lane.
+        top: the largest |E| at which the steps are to be right to `gain` e-folds.
+    """
+    # (A - E)⁻¹ is (A² - E²)⁻¹ (A + E). In the real form, K v = -i E v.
+    by_panel = energies.reshape(-1, operator.lanes).astype(residuals[0].dtype)
+    partners = np.arange(operator.lanes) ^ operator.real
+    sign = -1.0 if operator.real else 1.0
+    sources = [operator.panel(residual.dtype) for residual in residuals]
+    for source, own in zip(sources, by_panel, strict=True):
+        residual = residuals.pop(0)
+        np.multiply(residual[:, :, partners], sign * own, out=source)
+        operator.recur([(residual, source)], [(sign, 1.0)])
+
+    edge = max(edge, top / _UNDER_EDGE)
+    degree = math.ceil(gain / chebyshev.rate(top, edge, norm))
+    levels = np.minimum(np.abs(by_panel), _UNDER_EDGE * edge)
+    return chebyshev.inverted(operator, sources, levels, edge, norm, degree)
