@@ -92,6 +92,7 @@ def test_a_coarser_lattice_serves_as_a_start_and_in_cycles(name, request):
     solve = partial(system_of(model).solve, Request(4, positive=True))
     alone, spent = solve(cold)
     warm, spared = solve()
+    np.testing.assert_allclose(warm.energies, alone.energies, atol=1e-7)
     assert_alike(model, warm, alone)
     assert spared.products < (0.7 if name == "bare" else 1) * spent.products
 
