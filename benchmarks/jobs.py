@@ -114,7 +114,7 @@ def kpm(who: str) -> dict[str, Any]:
     model = ds.Model(SAMPLES / "genus2.stl", 1.0)
     matrix = model.hamiltonian
     energies = np.linspace(0.15, 0.35, 5)
-    norm = 1.05 * Operator(system_of(model).hamiltonian).norm()
+    norm = 1.05 * Operator(system_of(model).hamiltonian).norm
     if who == "ours":
         seconds, found = timed(
             lambda: model.observe("dos", energies=energies, moments=600, vectors=32)

@@ -16,6 +16,10 @@ import diracshell as ds
 SCHEMES = ("high-order", "calibrated")
 SPARSE = "10:100:40"  # the points of a sweep that are also solved one by one
 
+# In steps: a fit to the default shell's thickness on a large sphere, against log(sites).
+THINNEST = 2.4
+THICKER = 0.61
+
 user_job = partial(job, script="user_jobs.py")
 _folder = tempfile.TemporaryDirectory()
 
@@ -60,7 +64,7 @@ def sweep(against: str | None) -> None:
 
 def on_ball(sites: float, scheme: str, checkout: str | None = None) -> Figures:
     """Six levels of a sphere with about so many sites, checked against the exact ones."""
-    thickness = 2.4 + 0.61 * math.log(sites)  # in steps: the default shell's, on a large sphere
+    thickness = THINNEST + THICKER * math.log(sites)
     spacing = math.sqrt(4 * math.pi * thickness / sites)
     figures = user_job("levels", mesh("ball"), scheme, str(spacing), checkout=checkout)
     error = np.abs(figures["energies"] / ds.exact.sphere(6, 1.0) - 1).max()

@@ -27,7 +27,7 @@ from ..runtime.notices import announce, silenced
 from ..solvers.eigen import solved
 from ..solvers.memory import Demand
 from ..solvers.solution import Block
-from ..solvers.transfer import Transfer
+from ..solvers.transfer import Interpolation, Transfer
 from ..states.eigenstates import Eigenstates, origin_of
 from ..states.search import Request
 from ..states.weyl import TooCoarse, coarsest
@@ -158,7 +158,9 @@ def refine(
         with silenced(), progress.within(f"Lattice {len(history) + 1}"):
             shell = _shell(surface, spacing, scheme, levels, deeper)
             model = Model(shell, **options)
-            start = block.moved(Transfer(coarse, shell)) if block and coarse else None
+            start = None
+            if block and coarse:
+                start = block.moved(Interpolation(Transfer(coarse, shell), block.panels[0]))
             if tolerance > _TIGHT:
                 request = replace(
                     request, residual=_RESIDUAL * min(tolerance, _LOOSEST) * level_scale(shell)

@@ -20,6 +20,11 @@ def rate(energy: float, edge: float, norm: float) -> float:
     return math.acosh(1 + 2 * max(0.0, edge**2 - energy**2) / (norm**2 - edge**2))
 
 
+def degree_for(gain: float, edge: float, norm: float, energy: float = 0.0) -> int:
+    """The degree that lifts a state at `energy` by so many e-folds."""
+    return math.ceil(gain / rate(energy, edge, norm))
+
+
 def cascade(lowest: float, norm: float) -> list[float]:
     """Falling edges, whose filters together damp all beyond the lowest, each at its own price."""
     stages = max(1, round(math.log(norm / lowest, _CASCADE)))

@@ -52,13 +52,52 @@ def suit(start: Block) -> bool:
     return start.edge < HIGHEST_EDGE and start.top < _HIGHEST_TOP * start.edge
 
 
+class _Guards:
+    """What the two lanes of noise say about states that the block lacks.
+
+    Args:
+        kept: the share of such a state that has passed the first filters.
+
+    Attributes:
+        left: their amplitude outside the block, over the most that a whole block may leave.
+    """
+
+    def __init__(self, start: Block, kept: float) -> None:
+        self.left = math.inf
+        self._kept = kept
+
+        # A step takes the share E/E' of a state at E, which the coarser lattice has at E'.
+        self._kept_by_step = 1 - start.top / start.edge
+
+    @property
+    def are_clear(self) -> bool:
+        return self.left <= 1
+
+    @property
+    def needed(self) -> float:
+        """The factor by which the next cycle should damp them."""
+        return max(_LEAST_PROGRESS, self.left) / self._kept_by_step
+
+    def read(self, ritz: Ritz) -> None:
+        if not self.are_clear:  # a block that was whole stays whole
+            self.left = math.sqrt(ritz.unexplained / NOISE_VARIANCE / _MOST_LEFT) / self._kept
+
+    def cycled(self, kept_by_filters: float) -> None:
+        self._kept *= self._kept_by_step * kept_by_filters
+
+
+def _is_worth_a_cycle(errors: Array, before: Array) -> bool:
+    """Whether some errors are over what is allowed, 1, and the last cycle has shrunk all those."""
+    is_open = errors > 1
+    return bool(is_open.any() and (errors <= before / _LEAST_PROGRESS)[is_open].all())
+
+
 class Cycles:
     """The way to an iteration's states, through a coarser lattice's operator."""
 
     def __init__(self, iteration: Iteration, coarse: Operator, waves: Interpolation) -> None:
         self._iteration = iteration
         self._coarse = coarse
-        self._coarse_norm = coarse.norm()
         self._waves = waves
         self._edges = chebyshev.cascade(_HELD / waves.ratio, iteration.schedule.norm)
 
@@ -66,36 +105,31 @@ class Cycles:
         """Hand the iteration a subspace, and say so, unless the start may lack a state."""
         iteration = self._iteration
         subspace = self._parted(iteration.guarded(start, target))
-        kept = self._kept(start.top, _FIRST_GAIN)
-        # A step takes the share E/E' of a state at E, which the coarser lattice has at E'.
-        kept_by_step = 1 - start.top / start.edge
-        left = math.inf
+        guards = _Guards(start, self._kept(start.top, _FIRST_GAIN))
         before = np.full(2, math.inf)
         done = 0
         while ritz := iteration.sound_ritz(subspace, target):
             done += 1
             progress.report("Solving", done / (done + 1))
-
-            # Both are amplitudes, over what is allowed.
-            if left > 1:  # a block that was whole stays whole
-                left = math.sqrt(ritz.unexplained / NOISE_VARIANCE / _MOST_LEFT) / kept
+            guards.read(ritz)
             miss = ritz.residuals[: iteration.count].max() / target
-            errors = np.array([left, miss])
-            is_open = errors > 1
-            if not is_open.any() or (errors > before / _LEAST_PROGRESS)[is_open].any():
-                if left <= 1:
+            errors = np.array([guards.left, miss])
+            if not _is_worth_a_cycle(errors, before):
+                if guards.are_clear:
                     iteration.propose(subspace, ritz)
-                return left <= 1
+                return guards.are_clear
             before = errors
-
-            needed = max(_LEAST_PROGRESS, left) / kept_by_step
-            gain = min(math.log(max(needed, miss)) + _RESERVE, _MOST_GAIN)
-            kept *= kept_by_step * self._kept(start.top, gain)
-            ritz, count = self._rough_first(ritz, target)
-            steps = self._steps(subspace, ritz, count, gain)
-            panels = subspace.combined(newton.padded(self._lanes(subspace, ritz)), in_place=True)
-            subspace = self._mended(panels, steps, gain)
+            gain = min(math.log(max(guards.needed, miss)) + _RESERVE, _MOST_GAIN)
+            guards.cycled(self._kept(start.top, gain))
+            subspace = self._cycled(subspace, ritz, target, gain)
         return False
+
+    def _cycled(self, subspace: Subspace, ritz: Ritz, target: float, gain: float) -> Subspace:
+        """The next subspace, made in the memory of this one."""
+        ritz, count = self._rough_first(ritz, target)
+        steps = self._steps(subspace, ritz, count, gain)
+        panels = subspace.combined(newton.padded(self._lanes(subspace, ritz)), in_place=True)
+        return self._mended(panels, steps, gain)
 
     def _kept(self, energy: float, gain: float) -> float:
         """The share of a state that passes the short filters."""
@@ -110,7 +144,7 @@ class Cycles:
         *earlier, last = self._edges
         for edge in earlier:
             self._iteration.damp(block, edge, _FIRST_GAIN)
-        degree = math.ceil(_FIRST_GAIN / chebyshev.rate(0, last, norm))
+        degree = chebyshev.degree_for(_FIRST_GAIN, last, norm)
         odd = chebyshev.apply(operator, block, last, norm, degree)
         size = len(block) * operator.lanes
         return Subspace(operator, block + odd, paired=True, guards=range(size - GUARDS, size))
@@ -151,7 +185,7 @@ class Cycles:
             newton.padded(np.r_[np.zeros(GUARDS), ratio * ritz.energies[:count]]),
             top=ratio * float(ritz.magnitudes[iteration.count - 1]),
             edge=ratio * iteration.schedule.edge,
-            norm=self._coarse_norm,
+            norm=coarse.norm,
             gain=gain,
         )
         found = list(steps)

@@ -85,11 +85,11 @@ def solved(
     if problem.is_tiny:
         return _dense(problem.hamiltonian, problem.count)
     operator = operator or Operator(problem.hamiltonian)
-    iteration = _fresh(problem, operator)
-    if iteration.schedule.norm > STIFF_NORM:
-        start_softly(iteration, problem.hamiltonian, problem.window, problem.target, problem.seed)
-    elif not _start_warm(iteration, problem, start):
+    if operator.norm > STIFF_NORM:
         iteration = _fresh(problem, operator)
+        start_softly(iteration, problem.hamiltonian, problem.window, problem.target, problem.seed)
+    else:
+        iteration = _started(problem, operator, start)
     return iteration.run(problem.target, keep_block=keep_block, spares=spares)
 
 
@@ -126,9 +126,9 @@ def _fresh(problem: Problem, operator: Operator) -> Iteration:
     return iteration
 
 
-def _start_warm(iteration: Iteration, problem: Problem, start: Block | None) -> bool:
-    """Use a start or a coarser lattice, if there is one. False if that has missed a state."""
-    operator = iteration.operator
+def _started(problem: Problem, operator: Operator, start: Block | None) -> Iteration:
+    """An iteration that has made what it can of a start, or of a coarser lattice."""
+    iteration = _fresh(problem, operator)
     if not (start and start.panels):  # a second try finds the first one's start used up
         start = None
 
@@ -140,17 +140,18 @@ def _start_warm(iteration: Iteration, problem: Problem, start: Block | None) -> 
             solution = solved(coarse.problem, keep_block=True, operator=coarse.operator)
         operator.products += round(solution.products / coarse.transfer.ratio**2)
         if not (block := solution.block):
-            return True
-        start = block.moved(coarse.transfer)
+            return iteration
+        waves = Interpolation(coarse.transfer, block.panels[0])
+        start = block.moved(waves)
         if cycles.suit(start):
-            waves = Interpolation(coarse.transfer, block.panels[0])
             preconditioned = cycles.Cycles(iteration, coarse.operator, waves)
             del coarse, solution, block  # only the operator is still needed
-            return preconditioned.run(start, problem.target)
+            is_whole = preconditioned.run(start, problem.target)
+            return iteration if is_whole else _fresh(problem, operator)
 
     if start and start.panels[0].shape[1] == operator.rows:  # both are real, or neither
         iteration.start_from(start, problem.target)
-    return True
+    return iteration
 
 
 class _Coarse(NamedTuple):

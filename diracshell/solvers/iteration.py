@@ -71,7 +71,10 @@ class Iteration:
         self._trial: tuple[Subspace, Ritz] | None = None  # to be tried before any filtering
         self._draws = 0
         self._is_warm = False  # whether the block began as a start, which may lack a state
-        self._independent = self.schedule.size  # vectors that began as noise, not as one another
+        self._given = 0  # the lanes of a start that the first round has yet to test
+
+        # The most copies of one level that the block can hold: see `_may_lack_copies`.
+        self._independent = 0
 
     def guarded(self, start: Block, target: float) -> list[Array]:
         """A start's panels. Their last lanes make way for noise, in which no state is missing."""
@@ -79,13 +82,15 @@ class Iteration:
         schedule.resume(start, target)
         self._is_warm = True
         panels = self.operator.regrouped(start.panels, schedule.dtype)
-        self._draws = len(panels) * self.operator.lanes // _DRAW
+        self._independent = len(panels) * self.operator.lanes
+        self._draws = self._independent // _DRAW
         panels[-1][:, :, -GUARDS:] = self.operator.noise(schedule.dtype, [self._seed, 2], GUARDS)
         return panels
 
     def start_from(self, start: Block, target: float) -> None:
         """Take over a block, for the first round."""
         self._panels = self.guarded(start, target)
+        self._given = self._independent - GUARDS
         self._cascade(self._panels)
 
     def follow(self, other: Iteration) -> None:
@@ -142,7 +147,7 @@ class Iteration:
 
             previous = worst
             worst = float(ritz.residuals[: self.count].max())
-            too_narrow = self._may_lack_copies(ritz)
+            too_narrow = self._start_has_failed(subspace, ritz) or self._may_lack_copies(ritz)
             is_whole = not (
                 too_narrow or (self._is_warm and ritz.may_hide(self.count, schedule.edge))
             )
@@ -205,7 +210,9 @@ class Iteration:
         operator = self.operator
         dtype = self.schedule.dtype
         self._check_memory()
-        if self._panels and self._panels[0].dtype != dtype:
+        if not self._panels:  # at first, and after a filter that blew up
+            self._given = self._independent = 0
+        elif self._panels[0].dtype != dtype:
             self._panels = operator.regrouped(self._panels, dtype)
 
         missing = self.schedule.size - len(self._panels) * operator.lanes
@@ -216,7 +223,7 @@ class Iteration:
         self._cascade(fresh)
         self._panels += fresh
         self._draws += len(draws)
-        self._independent = max(self._independent, _DRAW * self._draws)
+        self._independent += _DRAW * len(draws)
 
     def _check_memory(self) -> None:
         """The block may have grown, or doubled its precision, since the job was accepted."""
@@ -243,8 +250,23 @@ class Iteration:
     def damp(self, panels: list[Array], edge: float, gain: float) -> None:
         """Take so many e-folds off all beyond an edge."""
         norm = self.schedule.norm
-        degree = math.ceil(gain / chebyshev.rate(0, edge, norm))
-        chebyshev.smooth(self.operator, panels, edge, norm, degree)
+        chebyshev.smooth(self.operator, panels, edge, norm, chebyshev.degree_for(gain, edge, norm))
+
+    def _start_has_failed(self, subspace: Subspace, ritz: Ritz) -> bool:
+        """Whether the guards have found so many low states that the start may lack yet more.
+
+        Each guard can find one copy of a level. If they are used up, only noise counts from now on.
+        """
+        given = self._given
+        self._given = 0
+        if not given:
+            return False
+        low = np.r_[: self.count, ritz.suspects(self.count, self.schedule.edge)]
+        noise = np.arange(given, subspace.width // 2)
+        if round(subspace.owed_to(noise, ritz.coefficients[:, low])) < GUARDS:
+            return False
+        self._independent = len(noise)
+        return True
 
     def _may_lack_copies(self, ritz: Ritz) -> bool:
         """Whether a level before the last wanted one has as many states as the block can show.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -48,12 +47,12 @@ def steps(
     partners = np.arange(operator.lanes) ^ operator.real
     sign = -1.0 if operator.real else 1.0
     sources = [operator.panel(residual.dtype) for residual in residuals]
-    for source, own in zip(sources, by_panel, strict=True):
-        residual = residuals.pop(0)
+    for residual, source, own in zip(residuals, sources, by_panel, strict=True):
         np.multiply(residual[:, :, partners], sign * own, out=source)
-        operator.recur([(residual, source)], [(sign, 1.0)])
+    operator.recur(list(zip(residuals, sources, strict=True)), [(sign, 1.0)])
+    residuals.clear()
 
     edge = max(edge, top / _UNDER_EDGE)
-    degree = math.ceil(gain / chebyshev.rate(top, edge, norm))
+    degree = chebyshev.degree_for(gain, edge, norm, top)
     levels = np.minimum(np.abs(by_panel), _UNDER_EDGE * edge)
     return chebyshev.inverted(operator, sources, levels, edge, norm, degree)

@@ -7,6 +7,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -193,6 +194,7 @@ class Operator:
         self.products += len(pairs) * lanes * len(steps)
         return np.asarray(sums.sum(axis=0))
 
+    @cached_property
     def norm(self) -> float:
         """A little more than the norm of H, from Lanczos steps."""
         x = self.noise(np.float32, [0], 1)

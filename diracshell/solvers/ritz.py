@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +24,11 @@ _TINY = 1e-300  # the squared length of a column of zeros
 _DEPENDENT = 1e-13  # of the Gram matrix's largest eigenvalue: a direction under this is rounding
 
 
+def last_wanted(levels: Array) -> float:
+    """Among the |E| that are solved for. The extra ones only show whether its level is cut."""
+    return float(np.sort(levels)[max(0, len(levels) - EXTRA_STATES - 1)])
+
+
 @dataclass(frozen=True)
 class Ritz:
     """Ritz pairs, nearest zero first. In the real form, states 2k and 2k + 1 are conjugates."""
@@ -34,16 +40,19 @@ class Ritz:
     unexplained: float = 0.0  # the guards' mean squared length outside the span
 
     def top(self, count: int) -> float:
-        """The |E| of the last wanted state. The extra ones only show whether its level is cut."""
-        return float(self.magnitudes[max(0, count - EXTRA_STATES - 1)])
+        return last_wanted(self.magnitudes[:count])
 
-    def may_hide(self, count: int, edge: float) -> bool:
-        """Whether a spare vector is low enough, and rough enough, to hold one more wanted state."""
+    def suspects(self, count: int, edge: float) -> Array:
+        """The spares that are low enough, and rough enough, to hold one more wanted state."""
         top = self.top(count)
         energies = np.abs(self.energies[count:])
         residuals = self.residuals[count:]
         is_low = energies**2 + residuals**2 < (top**2 + edge**2) / 2
-        return bool((is_low & (residuals > ROUGH * edge) & (energies - residuals < top)).any())
+        is_suspect = is_low & (residuals > ROUGH * edge) & (energies - residuals < top)
+        return count + np.flatnonzero(is_suspect)
+
+    def may_hide(self, count: int, edge: float) -> bool:
+        return len(self.suspects(count, edge)) > 0
 
 
 class Subspace:
@@ -88,6 +97,7 @@ class Subspace:
         product[1::2] *= 1j
         return np.asarray(product[::2] + product[1::2])
 
+    @cached_property
     def _gram(self) -> Array:
         """[V, K V]† [V, K V]."""
         size = 2 * self.width
@@ -107,20 +117,39 @@ class Subspace:
             gram[:size, :size] + gram[size:, size:] + 1j * (gram[:size, size:] - gram[size:, :size])
         )
 
-    def _scales(self, squares: Array) -> Array:
-        """Factors that give the columns unit length, from their squared lengths.
+    @property
+    def _overlaps(self) -> Array:
+        """V† V."""
+        return self._gram[: self.width, : self.width]
+
+    def _scales(self, left_out: Array) -> Array:
+        """Factors that give the columns unit length, or none to those that are left out.
 
         The odd image of a state near zero stays short. It is a faint copy of the even one, and at
         full length it would pass its far larger error on to the state.
         """
-        squares = np.maximum(squares, _TINY)
+        squares = np.maximum(self._overlaps.diagonal().real, _TINY)
         if self.paired:
             even, odd = np.split(squares, 2)
             least = _FAINT**2 * (odd / even).max() * even
             squares = np.concatenate([even, np.maximum(odd, least)])
         scales = np.asarray(1 / np.sqrt(squares))
-        scales.reshape(2 if self.paired else 1, -1)[:, self.guards] = 0
+        scales.reshape(2 if self.paired else 1, -1)[:, left_out] = 0
         return scales
+
+    def _basis(self, left_out: Array) -> Array:
+        """Combinations of the other columns that are orthonormal."""
+        scale = self._scales(left_out)
+        weights, axes = np.linalg.eigh(self._overlaps * scale * scale[:, None])
+        kept = int((weights > _DEPENDENT * weights[-1]).sum())
+        if self.operator.real:  # its states come in pairs; others would lose a sound direction
+            kept -= kept % 2
+        return np.asarray(scale[:, None] * axes[:, -kept:] / np.sqrt(weights[-kept:]))
+
+    def owed_to(self, lanes: Array, coefficients: Array) -> float:
+        """How many of some orthonormal vectors the span would lack without these lanes."""
+        inside = self._basis(lanes).conj().T @ self._overlaps @ coefficients
+        return float(coefficients.shape[1] - np.linalg.norm(inside) ** 2)
 
     def ritz(self, wanted: int) -> Ritz | None:
         """Ritz pairs, or None if the filter overflowed.
@@ -129,19 +158,15 @@ class Subspace:
         It mixes ±E, so H itself is then diagonalised, apart in that part and in the rest.
         """
         with np.errstate(invalid="ignore", over="ignore"):
-            gram = self._gram()
+            gram = self._gram
             width = self.width
             real = self.operator.real
         if not np.isfinite(gram).all():
             return None
 
         # An orthonormal basis of the span, in which H² is diagonal.
-        scale = self._scales(gram.diagonal()[:width].real)
-        weights, axes = np.linalg.eigh(gram[:width, :width] * scale * scale[:, None])
-        kept = int((weights > _DEPENDENT * weights[-1]).sum())
-        if real:  # its states come in pairs; any other form would lose a sound direction
-            kept -= kept % 2
-        basis = scale[:, None] * axes[:, -kept:] / np.sqrt(weights[-kept:])
+        basis = self._basis(self.guards)
+        kept = basis.shape[1]
         squares, turn = np.linalg.eigh(basis.conj().T @ gram[width:, width:] @ basis)
         basis = basis @ turn
         projected = basis.conj().T @ gram[:width, width:] @ basis * (1j if real else 1)

@@ -66,7 +66,7 @@ class Schedule:
     """
 
     def __init__(self, operator: Operator, count: int, window: Window) -> None:
-        self.norm = operator.norm()
+        self.norm = operator.norm
         self._window = window
         self._is_edge_known = False  # from a start, whose spare states had converged
         self.size = block_size(count)

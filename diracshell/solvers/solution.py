@@ -8,8 +8,8 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
-from .memory import EXTRA_STATES
-from .transfer import Interpolation, Transfer
+from .ritz import last_wanted
+from .transfer import Interpolation
 
 _CHUNK_SITES = 512  # unpacked at a time, so that the work stays in the cache
 
@@ -32,13 +32,11 @@ class Block:
 
     @property
     def top(self) -> float:
-        """The |E| of the last wanted state. The extra ones only show whether its level is cut."""
-        return float(np.sort(self.levels)[max(0, len(self.levels) - EXTRA_STATES - 1)])
+        return last_wanted(self.levels)
 
-    def moved(self, transfer: Transfer) -> Block:
+    def moved(self, waves: Interpolation) -> Block:
         """The same on a finer shell, in its units."""
-        ratio = transfer.ratio
-        waves = Interpolation(transfer, self.panels[0])
+        ratio = waves.ratio
         panels = [waves.moved(panel) for panel in self.panels]
         return Block(panels, self.edge / ratio, self.levels / ratio)
 

@@ -56,7 +56,7 @@ class Kernel:
         # The real form halves the work, but it mixes the orbitals. So it serves only where all of
         # them count in a trace.
         self._for_traces = Operator(self._hamiltonian, real_form=model.orbitals == 4)
-        self._norm = self._for_traces.norm()
+        self._norm = self._for_traces.norm
         self.bound = self._norm * self._unit
 
     @cached_property

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from marks import expects
 from shapes import ball, blob, joined, moved
+from solving import cold
 
 import diracshell as ds
 from diracshell.model.model import system_of
@@ -20,10 +21,6 @@ from voxelize import build_shell
 from voxelize.resolution import finest_feature
 
 pytestmark = expects("leak", "window", "strong term")
-
-
-def cold(problem):
-    return solved(replace(problem, coarsen=None))
 
 
 @pytest.fixture

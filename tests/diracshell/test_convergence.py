@@ -14,7 +14,7 @@ from diracshell.accuracy.errorbars import stray_velocity
 from diracshell.accuracy.extrapolation import RATIO, extrapolate
 from diracshell.model.model import system_of
 from diracshell.solvers.eigen import solved
-from diracshell.solvers.transfer import Transfer
+from diracshell.solvers.transfer import Interpolation, Transfer
 from diracshell.states.search import Request
 
 
@@ -100,7 +100,8 @@ def test_finer_lattice_starts_from_the_coarser():
     coarse, fine = (system_of(ds.Model(ball(11), spacing)) for spacing in (1, 1 / RATIO))
     request = Request(12, positive=True)
     _, solution = coarse.solve(request, partial(solved, keep_block=True))
-    start = solution.block.moved(Transfer(coarse.shell, fine.shell))
+    waves = Interpolation(Transfer(coarse.shell, fine.shell), solution.block.panels[0])
+    start = solution.block.moved(waves)
     warm, spared = fine.solve(request, partial(solved, start=start))
     cold, spent = fine.solve(request)
     np.testing.assert_allclose(warm.energies, cold.energies, atol=1e-8)

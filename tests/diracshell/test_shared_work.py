@@ -1,6 +1,5 @@
 """Sweeps, coarser lattices and softened models change the work, and never the answer."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from marks import expects
 from shapes import ball, blob, joined
+from solving import cold
 
 import diracshell as ds
 from diracshell.model.model import system_of
@@ -18,10 +18,6 @@ from diracshell.solvers.operator import Operator
 from diracshell.states.search import Request
 
 pytestmark = expects("leak", "window", "strong term")
-
-
-def cold(problem):
-    return solved(replace(problem, coarsen=None))
 
 
 def assert_true_states(model, states, **request):
@@ -151,6 +147,24 @@ def test_a_start_that_lacks_a_state_still_finds_it(medium, lane):
     first[:, :, lane] = first[:, :, lane + 1]
     again, _ = system.solve(Request(12), partial(solved, start=solution.block))
     np.testing.assert_allclose(np.abs(again.energies), np.abs(whole.energies), atol=1e-7)
+
+
+def test_a_start_that_lacks_many_copies_of_a_level_finds_them_all():
+    """Three like bodies have six copies of each level, and the start is zero on them."""
+    bodies = [ball(4, (x, 0, 0)) for x in (24, 40, 56)]
+    shell = ds.Model(joined(ball(10), *bodies), 1.0, scheme="calibrated").shell
+
+    def solve(gate, method):
+        terms = [ds.term("potential", value=gate, region="x > 15")]
+        model = ds.Model(shell, scheme="calibrated", terms=terms)
+        return system_of(model).solve(Request(10), method)
+
+    _, solution = solve(0.01, partial(solved, keep_block=True))
+    for panel in solution.block.panels:
+        panel[:-1][shell.positions[:, 0] > 15] = 0
+    warm, _ = solve(0.16, partial(solved, start=solution.block))
+    exact = [-1 / 10] * 2 + [0.16 - 1 / 4] * 6 + [1 / 10] * 2
+    np.testing.assert_allclose(warm.energies, exact, atol=0.004)
 
 
 @pytest.mark.parametrize("terms", [[], [ds.term("potential", value="x / 30")]])

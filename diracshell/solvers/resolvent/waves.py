@@ -79,7 +79,7 @@ class Recurrence:
     def __init__(self, hamiltonian: Hamiltonian, losses: list[Loss]) -> None:
         self._hamiltonian = hamiltonian
         self._losses = losses
-        self._set_norm(Operator(hamiltonian, real_form=False).norm())
+        self._set_norm(Operator(hamiltonian, real_form=False).norm)
 
     def _set_norm(self, norm: float) -> None:
         self.norm = norm
