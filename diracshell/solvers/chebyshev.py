@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -57,14 +58,29 @@ def apply(
     panels: list[Array],
     edge: float,
     norm: float,
-    degree: int,
+    degree: int | list[int],
     watch: Watch = None,
 ) -> list[Array]:
-    """Filter the panels in place. Returns their images under the last odd polynomial."""
+    """Filter the panels in place. Returns their images under the last odd polynomial.
+
+    Args:
+        degree: one for all, or one for each panel.
+    """
     odd = [operator.panel(panel.dtype) for panel in panels]
-    schedule = steps(edge, norm, degree, real_form=operator.real)
-    operator.recur(list(zip(panels, odd, strict=True)), schedule, watch=watch)
+    ends = 2 * np.broadcast_to(degree, len(panels))
+    schedule = steps(edge, norm, int(np.max(degree)), real_form=operator.real)
+
+    # A shorter filter is the beginning of a longer one, so panels drop out as they are done.
+    for first, end in itertools.pairwise([0, *np.unique(ends).tolist()]):
+        pairs = [(panels[k], odd[k]) for k in np.flatnonzero(ends >= end)]
+        report = _within(watch, first / len(schedule), end / len(schedule))
+        operator.recur(pairs, schedule[first:end], watch=report)
     return odd
+
+
+def _within(watch: Watch, start: float, stop: float) -> Watch:
+    """For a part of the work, between two shares of the whole."""
+    return watch and (lambda share: watch(start + share * (stop - start)))
 
 
 def smooth(operator: Operator, panels: list[Array], edge: float, norm: float, degree: int) -> None:

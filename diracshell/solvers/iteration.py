@@ -20,7 +20,7 @@ from ..runtime import progress
 from ..runtime.errors import ConvergenceError
 from ..runtime.threads import parallel
 from . import chebyshev
-from .memory import Demand
+from .memory import PANEL, Demand
 from .operator import Operator
 from .packing import pack
 from .ritz import ROUGH, Ritz, Subspace
@@ -69,6 +69,7 @@ class Iteration:
         self._task = task
         self._panels: list[Array] = []
         self._trial: tuple[Subspace, Ritz] | None = None  # to be tried before any filtering
+        self._lasts = np.empty(0, int)  # as in `Packed`
         self._draws = 0
         self._is_warm = False  # whether the block began as a start, which may lack a state
         self._given = 0  # the lanes of a start that the first round has yet to test
@@ -174,8 +175,11 @@ class Iteration:
         self._fill()
         panels = self._panels
         self._panels = []
+        degrees = [schedule.degree] * (len(panels) * self.operator.lanes // PANEL)
+        degrees[: len(self._lasts)] = map(schedule.degree_up_to, self._lasts)
+        degrees = np.repeat(degrees, PANEL // self.operator.lanes).tolist()
         watch = partial(self._report, done)
-        panels += chebyshev.apply(self.operator, panels, edge, norm, schedule.degree, watch)
+        panels += chebyshev.apply(self.operator, panels, edge, norm, degrees, watch)
 
         rounding = _ROUNDING * np.finfo(schedule.dtype).eps * norm * math.sqrt(norm / edge)
         if rounding > target:
@@ -202,6 +206,7 @@ class Iteration:
             ritz, self.count, schedule.size, schedule.edge, real=self.operator.real, seed=self._seed
         )
         schedule.size = packed.size
+        self._lasts = packed.lasts
         self._panels = subspace.combined(packed.coefficients)
         return packed.held
 

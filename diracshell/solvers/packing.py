@@ -28,6 +28,7 @@ _LEAST_MARGIN = 4  # states
 
 class Lane(NamedTuple):
     state: int  # the first of those in it
+    last: int
     coefficients: Array  # on the columns of the subspace
 
 
@@ -35,6 +36,7 @@ class Packed(NamedTuple):
     coefficients: Array  # (columns of the subspace, a whole number of panels)
     size: int  # of the next block, which new random vectors may have to fill
     held: int  # how many of the Ritz pairs have found room
+    lasts: Array  # for each whole panel of them, the last pair in it
 
 
 def pack(ritz: Ritz, count: int, size: int, edge: float, *, real: bool, seed: int) -> Packed:
@@ -49,7 +51,9 @@ def pack(ritz: Ritz, count: int, size: int, edge: float, *, real: bool, seed: in
     columns = len(packed)
     mixtures = np.random.default_rng(seed).normal(size=(columns, -packed.shape[1] % PANEL))
     scale = np.linalg.norm(ritz.coefficients, axis=1, keepdims=True) / columns
-    return Packed(np.column_stack([packed, scale * mixtures]), size, held)
+    whole = min(size, len(lanes)) // PANEL * PANEL
+    lasts = np.array([lane.last for lane in lanes[:whole]], int).reshape(-1, PANEL).max(axis=1)
+    return Packed(np.column_stack([packed, scale * mixtures]), size, held, lasts)
 
 
 def _real_lanes(ritz: Ritz, edge: float) -> list[Lane]:
@@ -57,9 +61,9 @@ def _real_lanes(ritz: Ritz, edge: float) -> list[Lane]:
     lanes = []
     for state in range(0, len(ritz.energies), 2):
         vector = ritz.coefficients[:, state]
-        lanes.append(Lane(state, vector.real))
+        lanes.append(Lane(state, state + 1, vector.real))
         if 2 * ritz.energies[state] < APART * edge:
-            lanes.append(Lane(state, vector.imag))
+            lanes.append(Lane(state, state + 1, vector.imag))
     return lanes
 
 
@@ -72,7 +76,7 @@ def _complex_lanes(ritz: Ritz, edge: float) -> list[Lane]:
     lanes = []
     for state, vector in enumerate(ritz.coefficients.T):
         if near_zero[state]:
-            lanes.append(Lane(state, vector))
+            lanes.append(Lane(state, state, vector))
             continue
         own_side, other_side = (above, below) if energies[state] > 0 else (below, above)
         if state not in own_side:
@@ -80,6 +84,8 @@ def _complex_lanes(ritz: Ritz, edge: float) -> list[Lane]:
         own_side.remove(state)
         allowed = _WORST_PARTNER * ritz.residuals[: state + 1].max() + _ROUNDING * edge
         if other_side and ritz.residuals[other_side[0]] < allowed:
-            vector = vector + ritz.coefficients[:, other_side.popleft()]
-        lanes.append(Lane(state, vector))
+            partner = other_side.popleft()
+            lanes.append(Lane(state, partner, vector + ritz.coefficients[:, partner]))
+        else:
+            lanes.append(Lane(state, state, vector))
     return lanes

@@ -74,6 +74,7 @@ class Schedule:
         self.gain = FIRST_GAIN
         self.dtype: type = np.float32
         self._lowest = 0.0  # the least |E| of a wanted state
+        self._shares = np.empty(0)  # of the degree, that each wanted state needs
         self._unknowns = operator.sites * operator.orbitals
         guessed_room = max(self.edge**2 - window(count) ** 2, _LEAST_GUESSED_ROOM * self.edge**2)
         self._least_room = _LEAST_ROOM * guessed_room
@@ -84,6 +85,12 @@ class Schedule:
         for_gain = self.gain / rate(self._lowest, self.edge, self.norm)
         short_of_overflow = _MOST_GAIN_AT_ZERO / rate(0, self.edge, self.norm)
         return math.ceil(min(for_gain, short_of_overflow))
+
+    def degree_up_to(self, state: int) -> int:
+        """The same for a panel of Ritz vectors up to this one. Low ones converge sooner."""
+        if state >= len(self._shares):
+            return self.degree
+        return math.ceil(self.degree * self._shares[: state + 1].max())
 
     def aim_at(self, target: float) -> None:
         if target < SINGLE_TARGET:
@@ -100,17 +107,20 @@ class Schedule:
         slowest = rate(min(start.top, levels.max()), self.edge, self.norm)
         self.gain = min(_GUARD_GAIN * rate(self._lowest, self.edge, self.norm) / slowest, MOST_GAIN)
         if start.residuals is not None:
-            self.gain = max(self.gain, self._gain_to_finish(levels, start.residuals, target))
+            gains = self._gains_to_finish(levels, start.residuals, target)
+            self.gain = max(self.gain, float(gains.max()))
 
     def raise_norm(self) -> None:
         """After a filter that blew up the highest states, go on gently."""
         self.norm *= _NORM_GROWTH
         self.gain = FIRST_GAIN / 2
+        self._shares = np.empty(0)
 
     def widen(self) -> None:
         """Make room for new random vectors, which need the gain of a first round."""
         self.size = whole_panels(_GROWTH * self.size)
         self.gain = FIRST_GAIN
+        self._shares = np.empty(0)
 
     def adjust(self, ritz: Ritz, count: int, held: int, target: float, *, stalled: bool) -> None:
         """Set the next round from the last one's Ritz pairs.
@@ -142,8 +152,11 @@ class Schedule:
         self._lowest = float(levels.min())
         if stalled:
             self.gain = FIRST_GAIN
+            self._shares = np.empty(0)
         else:
-            self.gain = self._gain_to_finish(levels, ritz.residuals[:count], target)
+            gains = self._gains_to_finish(levels, ritz.residuals[:count], target)
+            self.gain = float(gains.max())
+            self._shares = gains / self.gain
 
     def edge_among(self, ritz: Ritz, held: int, count: int) -> float:
         """An edge near the last of the `held` states, of which `count` are wanted."""
@@ -158,8 +171,8 @@ class Schedule:
         by_weyl = float(magnitudes[count - 1]) * self._window(held) / self._window(count)
         return min(seen, max(self.edge, by_weyl))
 
-    def _gain_to_finish(self, levels: Array, residuals: Array, target: float) -> float:
-        """The gain that brings every wanted state to the target, as far as one round may."""
+    def _gains_to_finish(self, levels: Array, residuals: Array, target: float) -> Array:
+        """The gain that brings each wanted state to the target, as far as one round may."""
         misses = np.maximum(residuals, _LEAST_MISS * target)
 
         # A state near zero is faint in the odd polynomial, and needs that much more lift.
@@ -167,7 +180,6 @@ class Schedule:
         needed = np.log(misses / target * faintness)
         needed += _RESERVE if self.norm < _LONG_FILTER * self.edge else _RESERVE_IF_LONG
 
-        # The slowest state sets the degree, and the gain is what that gives the fastest.
+        # Each state's rate sets its degree, and the gain is what that gives the fastest.
         rates = np.array([rate(level, self.edge, self.norm) for level in levels])
-        gain = (needed / rates).max() * rates.max()
-        return float(np.clip(gain, _LEAST_GAIN, MOST_GAIN))
+        return np.asarray(np.clip(needed / rates * rates.max(), _LEAST_GAIN, MOST_GAIN))
