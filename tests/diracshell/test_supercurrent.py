@@ -27,9 +27,14 @@ def test_the_exact_result_has_the_limit_of_a_short_junction():
 @pytest.mark.parametrize(("length", "half"), [(4, 38), (30, 51)])
 def test_a_short_and_a_long_junction(length, half):
     model = ds.Model(rod(8, half), 1.0, terms=junction_terms(length, 0.15, 0.05))
-    result = model.observe("supercurrent", region="z > 0", phases=PHASES)
+    turn = np.linspace(0, 2 * np.pi, 40)
+    result = model.observe("supercurrent", region="z > 0", phases=np.r_[turn, PHASES])
     exact = josephson_current(PHASES, length, 0.15, 0.05, np.arange(-30, 31) / 8)
-    np.testing.assert_allclose(result["supercurrent"], exact, rtol=0.025)
+    np.testing.assert_allclose(result["supercurrent"][len(turn) :], exact, rtol=0.025)
+
+    # No level is steeper than Δ/2. The Majorana modes at the far ends are the first at each phase.
+    levels = result["andreev_levels"][: len(turn)]
+    assert np.abs(np.diff(levels, axis=0)).max() < 0.15 / 2 * turn[1]
     assert result["critical_current"] >= result["supercurrent"].max()
 
 
