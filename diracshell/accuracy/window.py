@@ -32,6 +32,15 @@ def spacing_for(energy: float, spacing: float) -> float | None:
     return rounded(spacing * WINDOW / energy)
 
 
+def trusted_range(hamiltonian: Hamiltonian) -> Array:
+    """The lowest and the highest trusted energy, in lattice units, at the mean potential."""
+    near = np.abs(hamiltonian.shell.distances) < _SURFACE_DEPTH
+    potential = hamiltonian.potential()[near].mean()
+    if hamiltonian.superconducting:
+        return np.array([-1, 1]) * max(WINDOW - abs(potential), 0.0)
+    return np.array([potential - WINDOW, potential + WINDOW])
+
+
 def strength_of(parts: Sequence[Part], shell: Shell) -> float:
     """The largest energy that a term gives the cone, in lattice units."""
     near = np.abs(shell.distances) < _SURFACE_DEPTH

@@ -15,6 +15,7 @@ from ..registry.entry import Entry
 from ..results.record import plain
 from ..results.variable import Curves, Plane, Variable
 from ..states.eigenstates import ENERGY_CHECKS, Eigenstates
+from .base.marks import drawn_mesh, mark_variables
 from .base.system import System
 
 # Keys of an observable's output that can be no variable's name.
@@ -76,9 +77,11 @@ def labelled_result(
         if not _can_be_drawn(variable):
             raise InputError(
                 f"The {entry.label} gave {name!r} a bad way to be drawn. Give True, False, a "
-                "Plane, or Curves with no more parts than it has dimensions."
+                "Plane, or Curves whose parts and names fit its last dimensions."
             )
         variables[name] = replace(variable, units=units.label(str(variable.units)))
+    if (prefix := drawn_mesh(variables)) is not None:
+        variables |= mark_variables(system.shell, system.marks(), variables, prefix)
     return Result(variables, plain(record), warnings)
 
 
@@ -115,5 +118,7 @@ def _are_names(dims: Any) -> bool:
 
 def _can_be_drawn(variable: Variable) -> bool:
     if isinstance(variable.draw, Curves):
-        return len(variable.draw.part) <= len(variable.dims)
+        sizes = tuple(map(len, variable.draw.names))
+        are_named = variable.values.shape[variable.values.ndim - len(sizes) :] == sizes
+        return len(variable.draw.part) <= len(variable.dims) and len(sizes) <= 2 and are_named
     return isinstance(variable.draw, bool | Plane)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from gapping.schemes import DEFAULT, Scheme
@@ -11,6 +12,7 @@ from voxelize import InputError, Shell, Surface, load
 from voxelize.base.arrays import Array
 from voxelize.base.checks import point
 
+from ..output.figure import draw_device
 from ..output.result import Result
 from ..output.summary import summary_html
 from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
@@ -191,6 +193,32 @@ class Model:
         device = terminated(self._system, terminals_of(terminals))
         announce(device.warnings)
         return with_terminals(device)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        terminals: Any = None,
+        ax: Any = None,
+        view: Any = None,
+    ) -> Any:
+        """Draw the device: its surface, the regions of its terms, and any terminals.
+
+        Args:
+            path: a .png, .pdf or .svg file to write the figure to.
+            terminals: as for the conductance.
+            ax: Matplotlib axes to draw into.
+            view: the direction toward the viewer. By default, one that suits the shape.
+
+        Returns:
+            `ax` if it was given, and otherwise the Matplotlib figure.
+        """
+        system = self._system
+        if terminals is not None:
+            system = terminated(system, terminals_of(terminals)).system
+        shell = system.shell
+        parts = [(own.label, own.kind, partial(own.covers, shell)) for own in system.marks()]
+        return draw_device(shell.surface, parts, self.units.label("{length}"), path, ax, view)
 
     def eigenstates(
         self,

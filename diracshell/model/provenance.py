@@ -6,7 +6,9 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from ..accuracy.window import trusted_range
 from ..registry.entry import BUILT_IN, Entry
+from ..results.vocabulary import TRUSTED
 from ..runtime.version import VERSION
 from .base.system import System
 
@@ -39,5 +41,6 @@ def describe(system: System, *observables: Entry) -> dict[str, Any]:
         "gapping": {"name": recipe.gapping.entry.name, **recipe.gapping.options},
         "terms": [{"name": entry.name, **options} for entry, options in recipe.terms],
         "units": recipe.units,
+        TRUSTED: system.lattice_energy * trusted_range(system.hamiltonian),
         "versions": _versions(entries),
     }

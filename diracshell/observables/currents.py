@@ -21,7 +21,7 @@ from .condensate import (
     stray_warnings,
     widths,
 )
-from .sums import summed
+from .sums import summed, with_noise
 
 _NOTABLE = 0.1  # of the map: a smaller change with the window gets no warning
 _NO_FLOW = 1e-4  # in lattice units, over all links: a tenth of this may be the solver's error
@@ -41,6 +41,7 @@ def _needs_states(model: ds.Model, options: Mapping[str, Any]) -> bool:
     kind=("probability", "charge"),
     temperature=toolkit.not_negative,
 )
+@toolkit.option_units(temperature="{temperature}")
 def current(
     model: ds.Model,
     states: ds.Eigenstates | None,
@@ -76,7 +77,9 @@ def current(
             "in a model with a pairing."
         )
     leading, flows, output = summed(model, states, by, currents.along_links)
-    return output | currents.variables("current", leading, flows, on)
+    speed = model.units.current if kind == "charge" else 1 / model.units.time
+    mapped = currents.variables("current", leading, flows, on)
+    return output | with_noise(model, mapped, "current", full=speed)
 
 
 def _at_equilibrium(
@@ -119,6 +122,7 @@ def _at_equilibrium(
             f"Higher levels carry some of this current, so in the {part} part the map may be off "
             f"by {changes[part]:.0%} or more. Use a smaller spacing."
         )
-    output: dict[str, Any] = dict(currents.variables("current", (), flows[0], on))
+    mapped = currents.variables("current", (), flows[0], on)
+    output = with_noise(model, mapped, "current", full=model.units.current)
     record = {"window": window.width, "change_with_window": changes}
     return output | {"warnings": warnings, toolkit.RECORD: record}

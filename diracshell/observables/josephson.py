@@ -39,6 +39,7 @@ _CAPS = [ds.term("pairing", value=0.2, region=side) for side in ("z > 5", "z < -
 @toolkit.option_checks(
     region=toolkit.as_region, phases=toolkit.numbers, temperature=toolkit.not_negative
 )
+@toolkit.option_units(temperature="{temperature}")
 def supercurrent(
     model: ds.Model, region: Any, phases: Any = None, temperature: float = 0.0
 ) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import diracshell as ds
 from diracshell import toolkit
 
 from . import checks
-from .sums import summed
+from .sums import summed, with_noise
 
 
 def _probability(vector: np.ndarray) -> np.ndarray:
@@ -57,7 +57,8 @@ def spin(
         return np.column_stack([part.real.sum(axis=(1, 2)) for part in parts])
 
     dims, values, output = summed(model, states, by, measure)
-    return output | toolkit.on_mesh(model, "spin", (*dims, "site", "xyz"), values, on=on)
+    mapped = toolkit.on_mesh(model, "spin", (*dims, "site", "xyz"), values, on=on)
+    return output | with_noise(model, mapped, "spin", full=1.0)
 
 
 @toolkit.gives()
@@ -76,7 +77,8 @@ def participation(model: ds.Model, states: ds.Eigenstates, by: str = "level") ->
     finest = "fine_" if "fine_vertices" in mapped else ""
     rho = mapped[f"{finest}surface_density"].values
     areas = mapped[f"{finest}vertex_area"].values
-    return output | {"participation": (dims, (rho @ areas) ** 2 / (rho**2 @ areas) / areas.sum())}
+    ratios = (rho @ areas) ** 2 / (rho**2 @ areas) / areas.sum()
+    return output | {"participation": toolkit.Variable(dims, ratios, label="participation ratio")}
 
 
 @toolkit.gives()

@@ -50,6 +50,7 @@ def _unit_vector(polarisation: Any) -> np.ndarray:
     temperature=toolkit.not_negative,
     broadening=toolkit.positive,
 )
+@toolkit.option_units(chemical_potential="{energy}", temperature="{temperature}")
 def absorption(
     model: ds.Model,
     energies: Any,
@@ -114,7 +115,9 @@ def absorption(
     output[toolkit.RECORD]["broadening"] = width
     return {
         "photon_energy": ("photon_energy", energies, "{energy}"),
-        "absorption": toolkit.Variable(("photon_energy",), scale * lines.total, "e²/ħ"),
+        "absorption": toolkit.Variable(
+            ("photon_energy",), scale * lines.total, "e²/ħ", label="optical conductivity"
+        ),
         **output,
     }
 

@@ -207,6 +207,7 @@ def dos(
     seed=checks.seed,
     on=checks.PLACES,
 )
+@toolkit.option_units(energy="{energy}")
 def ldos(
     model: ds.Model,
     energy: float,

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import diracshell as ds
 from diracshell import toolkit
+
+# Of one state. The two of a Kramers pair cancel only as far as the inner face's leak lets them.
+_CANCELS_TO = 1e-2
 
 
 @toolkit.gives()
@@ -55,3 +59,18 @@ def summed(
     if by == "total":
         return Summed((), sums[0], output)
     return Summed((by,), np.array(list(sums.values())), output)
+
+
+def with_noise(
+    model: ds.Model, variables: dict[str, toolkit.Variable], name: str, full: float
+) -> dict[str, Any]:
+    """Those variables, with the size under which a map shows only how well its states cancel.
+
+    Args:
+        full: the amount that one state can carry, such as a spin of 1.
+    """
+    noise = _CANCELS_TO * full / model.surface.area
+    return {
+        key: replace(own, noise=noise) if key.endswith(f"surface_{name}") else own
+        for key, own in variables.items()
+    }

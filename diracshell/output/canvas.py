@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from typing import Any
 
 from voxelize.base.atomic import check_writable, replacing
 
-from ..results.variable import Variable
-
 PICTURES = (".png", ".pdf", ".svg")
+_DOTS_PER_INCH = 200
+_TITLE_LETTERS = 38  # on a line
 
 BLUE = "#1f5fa8"
 ORANGE = "#d9730d"
 GREEN = "#2a8a4a"
 RED = "#c23030"
 GREY = "#666666"
+HUES = (BLUE, ORANGE, GREEN, RED, "#7a52a8", "#8a5a3c", "#c4509a", GREY)  # of curves, in turn
 
 
-def new_figure(width: float, height: float) -> Any:
-    """A figure in inches. If the user works with pyplot, `plt.show()` shows it."""
-    if "matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules:
+def new_figure(width: float, height: float, *, managed: bool = True) -> Any:
+    """A figure in inches. If it is `managed` and the user works with pyplot, that shows it."""
+    if managed and ("matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules):
         from matplotlib import pyplot
 
         return pyplot.figure(figsize=(width, height), layout="constrained")
@@ -35,18 +37,31 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def labelled(name: str, variable: Variable) -> str:
-    """What an axis or a colour bar calls a variable."""
-    words = variable.label or name.replace("_", " ")
-    return literal(f"{words} [{variable.units}]" if variable.units else words)
+def entitle(axes: Any, text: str, pad: float | None = None) -> None:
+    """A long title is broken after its commas."""
+    lines = [""]
+    for clause in re.split(r"(?<=,) ", text):
+        if lines[-1] and len(lines[-1] + clause) > _TITLE_LETTERS:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {clause}".strip()
+    axes.set_title(literal("\n".join(lines)), fontsize="medium", pad=pad)
+
+
+def tidy(axes: Any) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def write(figure: Any, path: str | os.PathLike[str] | None) -> None:
+    """The figure, if a path is given."""
+    if path is not None:
+        with replacing(check_writable(path, PICTURES)) as scratch:
+            figure.savefig(scratch, dpi=_DOTS_PER_INCH)
 
 
 def finish(figure: Any, path: str | os.PathLike[str] | None) -> Any:
-    """Tidy the axes, and write the figure if a path is given."""
+    """Tidy all the axes, and write the figure."""
     for axes in figure.axes:
         if axes.name == "rectilinear" and axes.get_label() != "<colorbar>":
-            axes.spines[["top", "right"]].set_visible(False)
-    if path is not None:
-        with replacing(check_writable(path, PICTURES)) as scratch:
-            figure.savefig(scratch, dpi=170)
+            tidy(axes)
+    write(figure, path)
     return figure

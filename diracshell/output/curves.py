@@ -6,93 +6,114 @@ from typing import Any
 
 import numpy as np
 
-from voxelize.base.arrays import Array
-
 from ..results.labelled import Labelled
-from ..results.variable import Curves, Plane
-from ..results.vocabulary import ERROR, FAILED
-from .canvas import BLUE, ORANGE, labelled, literal
+from ..results.slices import Place, study_axes
+from .canvas import BLUE, HUES, ORANGE, literal, tidy
+from .scales import flat_range, shade_untrusted
+from .series import Series
+from .wording import labelled
 
-_IN_SPACE = ("site", "vertex", "face", "link")  # a dimension with one of these in its name
-_MOST_MARKERS = 8  # a curve of more points is a plain line
+_MOST_MARKERS = 12  # a curve of more points is a plain line
 _HEADROOM = 1.08
+_DASHES = ("-", "--", "-.", ":")  # so that equal curves, as of a junction's arms, all show
+_LEGEND_LETTERS = 52  # in one row
+_NAMED_OF_A_RAMP = 4
+_LIGHTEST = 0.85  # of the ramp of colours for many curves: beyond it they fade into the paper
 
 
-def draw_levels(result: Labelled, marked: int | None, axes: Any) -> None:
-    """Each state's energy. The level `marked` is the one that another panel shows."""
+def draw_levels(result: Labelled, drawn: Place, axes: Any) -> None:
+    """Each state's energy. Those at the place `drawn` are the ones that another panel shows."""
     energies = result["energies"]
     number = np.arange(1, len(energies) + 1)
     errors = result["errors"] if "errors" in result else None
     axes.errorbar(number, energies, errors, fmt="o", color=BLUE, markersize=4, capsize=2)
-    if marked is not None:
-        here = result["level_of_state"] == marked
+    here = np.zeros(len(energies), bool)
+    if "level" in drawn:
+        here = result["level_of_state"] == drawn["level"]
+    elif "state" in drawn:
+        here[drawn["state"]] = True
+    if here.any():
         style = {"color": ORANGE, "markersize": 6, "zorder": 3}
         axes.plot(number[here], energies[here], "o", label="drawn on the surface", **style)
-        axes.legend(loc="lower right")
-    axes.set(xlabel="state", ylabel=labelled("energies", result.variables["energies"]))
+        axes.legend(loc="lower right", frameon=False, fontsize="small", handletextpad=0)
+    axes.set(xlabel="state", ylabel=literal(labelled(result, "energies")))
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     if energies.min() > 0:
         axes.set_ylim(0, _HEADROOM * energies.max())
+    elif limits := flat_range(energies, 0.0):
+        axes.set_ylim(limits)
+    shade_untrusted(axes, result, "energies", "y")
+    tidy(axes)
 
 
-def abscissa(result: Labelled, name: str) -> str | None:
-    """The dimension that a variable is drawn against, if it is drawn as curves."""
-    variable = result.variables[name]
-    if not variable.draw or isinstance(variable.draw, Plane) or name.endswith(ERROR):
-        return None
-    if variable.values.dtype.kind not in "iufc":
-        return None
-    if any(word in dim for dim in variable.dims for word in _IN_SPACE):
-        return None
-    swept = [dim for dim in variable.dims if dim != name and dim in result and len(result[dim]) > 1]
-
-    # The longest sweep, but meshes and seeds only if there is nothing else.
-    return max(swept, key=lambda dim: (dim not in ("mesh", "seed"), len(result[dim])), default=None)
-
-
-def draw_curves(result: Labelled, name: str, along: str, axes: Any) -> None:
-    """Lines against one dimension: a colour for each mesh, and a line for each other index."""
-    variable = result.variables[name]
-    how = variable.draw if isinstance(variable.draw, Curves) else Curves()
+def draw_curves(series: Series, along: str, axes: Any) -> None:
+    """Lines against one dimension: a colour for each mesh, parameter or name."""
+    result = series.result
     x = result[along]
-    named = x.dtype.kind in "UO"
-    ticks = [literal(item) for item in x] if named else x
-    by_mesh = "mesh" in variable.dims and along != "mesh"
-    meshes = list(result["mesh"]) if by_mesh else [""]
+    is_named = x.dtype.kind in "UO"
+    order = np.arange(len(x)) if is_named else np.argsort(x, kind="stable")
+    ticks = [literal(item) for item in x] if is_named else x[order]
 
-    whole = [slice(None)] * (len(variable.dims) - len(how.part))
-    part = (*whole, *(slice(*span) for span in how.part))
-
-    def lines(array: Array, mesh: int) -> Array:
-        """(points, lines)"""
-        array = how.factor * array.real[part]
-        if by_mesh:
-            array = array[mesh : mesh + 1]
-        return np.moveaxis(array, variable.dims.index(along), 0).reshape(len(x), -1)
-
-    style = "-" if len(x) > _MOST_MARKERS else "o-"
-    for k, mesh in enumerate(meshes):
-        colour = f"C{k}"
-        means = lines(variable.values, k)
-        drawn = axes.plot(ticks, means, style, color=colour, linewidth=1.2, markersize=3)
-        drawn[0].set_label(literal(mesh))
-        if name + ERROR in result:
-            errors = lines(result[name + ERROR], k)
+    groups = list(series.groups(along))
+    handles = []
+    for k, (group, colour) in enumerate(zip(groups, _colours(len(groups)), strict=True)):
+        means = group.values[order]
+        drawn = axes.plot(
+            ticks,
+            means,
+            color=colour,
+            linestyle=_DASHES[k % len(_DASHES)] if series.names else "-",
+            linewidth=1.4,
+            marker="o" if len(x) <= _MOST_MARKERS else "",
+            markersize=3,
+        )
+        drawn[0].set_label(literal(group.label))
+        handles.append(drawn[0])
+        if group.errors is not None:
+            errors = group.errors[order]
             for low, high in zip((means - errors).T, (means + errors).T, strict=True):
                 axes.fill_between(ticks, low, high, color=colour, alpha=0.25, linewidth=0)
-    if not named:
+    if groups[0].label:
+        _legend(axes, handles)
+
+    axes.set_xlabel(literal(labelled(result, along)))
+    axes.set_ylabel(literal(labelled(result, series.name)))
+    if not is_named:
         axes.locator_params(axis="x", nbins=5, min_n_ticks=3)
-    if len(meshes) > 1:
-        axes.legend(
-            frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small"
-        )
-    axes.set(xlabel=labelled(along, result.variables[along]), ylabel=labelled(name, variable))
-    if how.ticks and along not in _study_axes(result):
-        places, names = zip(*how.ticks, strict=True)
+    if series.how.ticks and along not in study_axes(result):
+        places, names = zip(*series.how.ticks, strict=True)
         axes.set_xticks(places, map(literal, names))
         axes.set(xlabel="", xlim=(x.min(), x.max()))
         axes.grid(axis="x")
+    if limits := flat_range(series.shown.values, series.shown.noise):
+        axes.set_ylim(limits)
+    shade_untrusted(axes, result, along, "x")
+    shade_untrusted(axes, result, series.name, "y")
+    tidy(axes)
 
 
-def _study_axes(result: Labelled) -> tuple[str, ...]:
-    return result.variables[FAILED].dims if FAILED in result else ()
+def _colours(count: int) -> Any:
+    from matplotlib import colormaps
+
+    if count <= len(HUES):
+        return HUES[:count]
+    return colormaps["viridis"](np.linspace(0, _LIGHTEST, count))
+
+
+def _legend(axes: Any, handles: list[Any]) -> None:
+    """Above the curves. Of a long ramp of colours it names some, evenly spread."""
+    if len(handles) > len(HUES):
+        named = np.linspace(0, len(handles) - 1, _NAMED_OF_A_RAMP).round().astype(int)
+        handles = [handles[k] for k in named]
+    labels = [handle.get_label() for handle in handles]
+    sample = 5  # letters' widths, for the line beside a label
+    axes.legend(
+        handles,
+        labels,
+        ncols=max(1, _LEGEND_LETTERS // (sample + max(map(len, labels)))),
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.2,
+    )

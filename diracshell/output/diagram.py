@@ -1,4 +1,4 @@
-"""A study's one number a point, as a colour map over two of its parameters."""
+"""Panels of coloured cells: a map over two sweeps, and a table of named values."""
 
 from __future__ import annotations
 
@@ -6,38 +6,86 @@ from typing import Any
 
 import numpy as np
 
-from ..results.labelled import Labelled
-from ..results.vocabulary import ERROR, FAILED
-from .canvas import labelled
+from ..results.slices import Place, picked, study_axes
+from ..results.vocabulary import MESH, SEED
+from .canvas import HUES, entitle, literal
+from .scales import Scale, colour_bar, shade_untrusted
+from .series import Series
+from .wording import caption, labelled
 
 _FEWEST = 3  # values of each parameter. With fewer, curves show more
+_DIGITS = 4  # of a table's largest entry
+_PALE = 2.5  # a table's range of colours over that of its values, so that the digits stay legible
 
 
-def plane_of(result: Labelled, name: str) -> tuple[str, str] | None:
-    """The two parameters that a variable is drawn over, if it is drawn so."""
-    variable = result.variables[name]
-    if FAILED not in result or variable.dims != result.variables[FAILED].dims:
+def plane_of(series: Series) -> tuple[str, str] | None:
+    """The two sweeps that a variable is drawn over, if it is drawn so."""
+    result = series.result
+    swept = {dim: size for dim, size in series.swept.items() if dim not in (MESH, SEED)}
+    if len(swept) != 2 or any(result[dim].dtype.kind not in "iuf" for dim in swept):
         return None
-    if variable.draw is not True or name.endswith(ERROR) or variable.values.dtype.kind not in "iuf":
-        return None
-    swept = [dim for dim in variable.dims if len(result[dim]) > 1]
-    if len(swept) != 2 or "seed" in swept:
-        return None
-    if any(result[dim].dtype.kind not in "iuf" or len(result[dim]) < _FEWEST for dim in swept):
-        return None
-    return swept[0], swept[1]
+    first, second = swept
+    if second in study_axes(result):
+        return (first, second) if min(swept.values()) >= _FEWEST else None
+
+    # Against a coordinate of its own, such as the energy, a few curves show more.
+    is_single = all(size == 1 for size in series.others.values())
+    return (first, second) if is_single and min(swept.values()) > len(HUES) else None
 
 
-def draw_diagram(result: Labelled, name: str, plane: tuple[str, str], axes: Any) -> None:
-    """A quantity of either sign gets two hues, with white at zero. A failed point is grey."""
-    variable = result.variables[name]
+def draw_diagram(series: Series, plane: tuple[str, str], place: Place, axes: Any) -> None:
+    """The map at a place in all other dimensions, and the mean of any seeds. NaN is grey."""
+    result = series.result
+    own = picked(series.shown, place)
+    values = own.values
+    title = series.label(place)
+    if SEED in series.swept:
+        values = values.mean(axis=own.dims.index(SEED))
+        title = ", ".join(filter(None, (title, f"mean of {series.swept[SEED]} seeds")))
     x, y = (result[dim] for dim in plane)
-    values = variable.values.reshape(len(x), len(y))[np.ix_(np.argsort(x), np.argsort(y))]
-    known = values[np.isfinite(values)]
-    colours: dict[str, Any] = {"cmap": "viridis"}
-    if (known < 0).any():
-        colours = {"cmap": "RdBu", "vmin": -np.abs(known).max(), "vmax": np.abs(known).max()}
-    image = axes.pcolormesh(np.sort(x), np.sort(y), values.T, shading="nearest", **colours)
-    axes.figure.colorbar(image, ax=axes, label=labelled(name, variable))
-    xlabel, ylabel = (labelled(dim, result.variables[dim]) for dim in plane)
+    values = values.reshape(len(x), len(y))[np.ix_(np.argsort(x), np.argsort(y))]
+
+    colours = Scale.of(values, own.noise).colours
+    image = axes.pcolormesh(
+        np.sort(x), np.sort(y), values.T, shading="nearest", rasterized=True, **colours
+    )
+    axes.autoscale_view()  # now, in case the user goes on to freeze the limits
+    colour_bar(axes, image, literal(labelled(result, series.name)))
+    xlabel, ylabel = (literal(labelled(result, dim)) for dim in plane)
     axes.set(xlabel=xlabel, ylabel=ylabel, facecolor="0.6")
+    entitle(axes, title)
+    for dim, axis in zip(plane, "xy", strict=True):
+        shade_untrusted(axes, result, dim, axis)
+
+
+def is_table(series: Series) -> bool:
+    return bool(series.names) and not series.swept and not series.others
+
+
+def draw_table(series: Series, axes: Any) -> None:
+    """The whole variable, with a row for each name, and for a matrix a column too."""
+    result = series.result
+    variable = result.variables[series.name]
+    rows = series.how.names[0]
+    columns = series.how.names[1] if len(series.names) > 1 else ()
+    values = variable.values.real.reshape(len(rows), -1)
+    scale = Scale.of(values, variable.noise)
+    axes.imshow(values, cmap="RdBu_r", vmin=-_PALE * scale.high, vmax=_PALE * scale.high)
+    decimals = max(0, _DIGITS - 1 - int(np.floor(np.log10(scale.high))))
+    if variable.noise:
+        decimals = min(decimals, max(0, int(-np.log10(variable.noise))))
+    size = "medium" if values.shape[1] <= _DIGITS else "x-small"
+    for (row, column), value in np.ndenumerate(values):
+        text = f"{round(value, decimals) + 0:.{decimals}f}".replace("-", "−")
+        axes.text(column, row, text, ha="center", va="center", fontsize=size)
+
+    dims = [dim.replace("_", " ") for dim in variable.dims[-len(series.names) :]]
+    axes.set_yticks(range(len(rows)), map(literal, rows))
+    axes.set_xticks(range(len(columns)), map(literal, columns))
+    axes.set(aspect="auto", ylabel=dims[0], xlabel=dims[1] if columns else "")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    own = [dim for dim in variable.dims if dim not in series.names]
+    where = caption(result, dict.fromkeys(own, 0))
+    title = " at ".join(filter(None, (labelled(result, series.name), where)))
+    entitle(axes, title)

@@ -1,124 +1,115 @@
-"""One figure for a result: a panel for each variable that wants one."""
+"""Panels, laid out in a new figure or drawn into the user's own axes."""
 
 from __future__ import annotations
 
 import math
 import os
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from voxelize import InputError
+from voxelize import InputError, Surface
 from voxelize.base.arrays import Array
 
 from ..results.labelled import Labelled
-from ..results.painted import Painted, frames, painted
-from ..results.variable import Plane, Variable
-from ..results.vocabulary import ENERGY_OF
-from .canvas import finish, labelled, literal, new_figure
-from .curves import abscissa, draw_curves, draw_levels
-from .diagram import draw_diagram, plane_of
-from .painting import paint, section
+from ..results.painted import Part
+from ..results.variable import Mark
+from .canvas import new_figure, write
+from .painting import paint
+from .panels import SPECTRUM, Choice, Panel, panels
+from .sight import Sight
 
-Panel = Callable[[Any], None]  # draws on a pair of axes
-_PANEL_INCHES = (4.9, 3.8)
+Path = str | os.PathLike[str] | None
+
+# In inches.
+_PANEL = (4.6, 3.8)
+_AROUND = (1.0, 0.9)  # a surface: for its colour bar; for its title and scale bar
+_ROW = 7.0  # the width of a row that holds one long surface: a journal's page
+_LOWEST_ROW = 2.2  # so that the colour bar has room for its label
+
+_LONG = 2.0  # a surface's width over its height, from which on it has a row of its own
+_MOST_COLUMNS = 3
 
 
-def _picked(name: str, variable: Variable, index: int) -> tuple[str, Array]:
-    options = list(frames(name, variable).items())
-    if not -len(options) <= index < len(options):
+def _is_long(panel: Panel) -> bool:
+    return panel.aspect is not None and panel.aspect > _LONG
+
+
+def _width(panel: Panel) -> float:
+    if panel.aspect is None:
+        return _PANEL[0]
+    return _AROUND[0] + max(panel.aspect, 1.0) * (_PANEL[1] - _AROUND[1])
+
+
+def arranged(found: Sequence[Panel], *, managed: bool = True) -> Any:
+    """A new figure, with a grid of panels, and under that a row for each long surface."""
+    short = [panel for panel in found if not _is_long(panel)]
+    columns = 2 if len(short) == 4 else max(1, min(len(short), _MOST_COLUMNS))
+    widths = [max(map(_width, short[k::columns]), default=_ROW) for k in range(columns)]
+    heights = [_PANEL[1]] * math.ceil(len(short) / columns)
+    cells = {id(panel): divmod(k, columns) for k, panel in enumerate(short)}
+    width = sum(widths) if len(short) == len(found) else max(sum(widths), _ROW)
+    rows = {}
+    for panel in found:
+        if panel.aspect and _is_long(panel):
+            rows[id(panel)] = len(heights)
+            heights.append(max(_LOWEST_ROW, _AROUND[1] + (width - _AROUND[0]) / panel.aspect))
+
+    figure = new_figure(width, sum(heights), managed=managed)
+    grid = figure.add_gridspec(len(heights), columns, width_ratios=widths, height_ratios=heights)
+    for panel in found:
+        cell = grid[rows[id(panel)], :] if _is_long(panel) else grid[cells[id(panel)]]
+        panel.draw(figure.add_subplot(cell))
+    if any(panel.aspect for panel in found):
+        figure.get_layout_engine().execute(figure)  # a fixed aspect takes a further pass to settle
+    return figure
+
+
+def _into(ax: Any, found: list[Panel]) -> Any:
+    """Draw one panel into each of the user's axes, and return their figure."""
+    from matplotlib.axes import Axes
+
+    given = np.ravel(np.array(ax, object)).tolist()
+    if not given or not all(isinstance(own, Axes) and own.name == "rectilinear" for own in given):
+        raise InputError("Give `ax` as Matplotlib axes, or a list of them, with no projection.")
+    if len(given) == len(found) - 1 and found[0].name == SPECTRUM:
+        found = found[1:]  # it only goes with the rest
+    if len(given) != len(found):
+        names = ", ".join(repr(panel.name) for panel in found)
         raise InputError(
-            f"There is no picture number {index}. Give an index from 0 to {len(options) - 1}."
+            f"There are {len(given)} axes for {len(found)} panels: {names}. Give one for each, or "
+            "choose panels with `show`."
         )
-    return options[index]
+    for panel, axes in zip(found, given, strict=True):
+        panel.draw(axes)
+    return given[0].figure.figure  # the whole one, if the axes are in a subfigure
 
 
-def _draw_surface(result: Labelled, mesh: Painted, name: str, index: int, axes: Any) -> None:
-    field = mesh.fields[name]
-    title, values = _picked(name, field, index)
-    paint(axes, mesh.vertices, mesh.faces, np.nan_to_num(values), labelled(name, field))
-    axes.set_title(literal(caption(result, title.removeprefix(name))), fontsize="medium")
+def _shown(found: list[Panel], path: Path, ax: Any) -> Any:
+    figure = arranged(found) if ax is None else _into(ax, found)
+    write(figure, path)
+    return figure if ax is None else ax
 
 
-def _draw_plane(result: Labelled, variable: Variable, plane: Plane, index: int, axes: Any) -> None:
-    positions = result.variables[plane.positions]
-    _, values = _picked("", variable, index)
-    outline = result[plane.outline]
-    section(
-        axes, positions.values, values, outline, result[plane.marks], plane.axes, positions.units
-    )
-
-
-def _is_one_plane(result: Labelled, plane: Plane) -> bool:
-    """It is not in a study, which has one for each of its points."""
-    if not {plane.positions, plane.outline, plane.marks} <= result.variables.keys():
-        return False
-    return result[plane.positions].ndim == 2
-
-
-def has_spectrum(result: Labelled) -> bool:
-    """Whether the result holds the energies of one set of states. They get the first panel."""
-    return "energies" in result and result.variables["energies"].dims == ("state",)
-
-
-def panels(result: Labelled, index: int, *, surfaces: bool = True) -> list[Panel]:
-    """The spectrum, then curves, surfaces and planes. `index` picks what the last two show."""
-    found: list[Panel] = []
-    mesh = painted(result, fine=True) if surfaces else None
-    if has_spectrum(result):
-        marked = None
-        if mesh and any(field.dims[0] == "level" for field in mesh.pictures.values()):
-            marked = index % (result["level_of_state"].max() + 1)
-        found.append(partial(draw_levels, result, marked))
-    for name in result:
-        if plane := plane_of(result, name):
-            found.append(partial(draw_diagram, result, name, plane))
-        elif along := abscissa(result, name):
-            found.append(partial(draw_curves, result, name, along))
-    if mesh:
-        found += [partial(_draw_surface, result, mesh, name, index) for name in mesh.pictures]
-    for variable in result.variables.values():
-        if isinstance(variable.draw, Plane) and _is_one_plane(result, variable.draw):
-            found.append(partial(_draw_plane, result, variable, variable.draw, index))
-    return found
-
-
-def caption(result: Labelled, suffix: str) -> str:
-    """'_level2_time0' as words, with the coordinates' values."""
-    dimension_of = {name: dim for dim, name in ENERGY_OF.items()}
-    words = []
-    for name, variable in result.variables.items():
-        dim = dimension_of.get(name, name)
-        if variable.dims != (dim,):
-            continue
-        symbol = "E" if name in dimension_of else name
-        for k, value in enumerate(variable.values):
-            place = f"_{dim}{k}_"
-            if place in suffix + "_":
-                number = f"{value:.4g}" if isinstance(value, float) else value
-                words.append(f"{symbol} = {number} {variable.units}".strip())
-                suffix = (suffix + "_").replace(place, "_").rstrip("_")
-
-    # A dimension with no coordinate is named with its index.
-    words += [f"{dim} {k}" for dim, k in re.findall(r"_(.+?)(\d+)(?=_|$)", suffix)]
-    return ", ".join(words)
-
-
-def arranged(found: list[Panel], path: str | os.PathLike[str] | None) -> Any:
-    columns = 2 if len(found) == 4 else min(len(found), 3)
-    rows = math.ceil(len(found) / columns)
-    width, height = _PANEL_INCHES
-    figure = new_figure(width * columns, height * rows)
-    for k, panel in enumerate(found):
-        panel(figure.add_subplot(rows, columns, k + 1))
-    return finish(figure, path)
-
-
-def draw(result: Labelled, path: str | os.PathLike[str] | None, index: int) -> Any:
-    found = panels(result, index)
+def draw(result: Labelled, path: Path, choice: Choice, wanted: list[str], ax: Any) -> Any:
+    found = panels(result, choice, wanted)
     if not found:
         raise InputError("This result holds nothing to draw. Print it, or save it as .csv.")
-    return arranged(found, path)
+    return _shown(found, path, ax)
+
+
+def draw_device(
+    surface: Surface,
+    parts: Sequence[tuple[str, str, Callable[[Array], Array]]],
+    length_unit: str,
+    path: Path,
+    ax: Any,
+    view: Any,
+) -> Any:
+    """A bare surface with parts: each a label, a kind, and a test of points."""
+    sight = Sight(surface.vertices, surface.faces, view)
+    seen = [Part(label, Mark(kind), covers(sight.points)) for label, kind, covers in parts]
+    device = partial(paint, sight=sight, length_unit=length_unit, field=None, parts=seen)
+    return _shown([Panel("device", device, sight.aspect)], path, ax)

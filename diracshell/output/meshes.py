@@ -13,6 +13,7 @@ from voxelize.base.writers import write_ply
 
 from ..results.labelled import Labelled
 from ..results.painted import frames, is_swept, painted
+from .scales import Scale
 
 SEVERAL_MESHES = "A VTK or PLY file holds one mesh, and this study has several. Save it as .nc."
 NO_SURFACE = "This result holds nothing on the surface. Observe 'density', or save it as .nc."
@@ -43,9 +44,6 @@ def write_surface(result: Labelled, path: Path) -> None:
 
 def _colours(values: Array) -> dict[str, Array]:
     """ParaView reads no values from a PLY file but its colours."""
-    from matplotlib import colormaps
-    from matplotlib.colors import Normalize
-
     sizes = np.nan_to_num(values if values.ndim == 1 else length(values))
-    colours = colormaps["viridis"](Normalize(min(0, sizes.min()), sizes.max())(sizes), bytes=True)
+    colours = Scale.of(sizes).mappable().to_rgba(sizes, bytes=True)
     return dict(zip(("red", "green", "blue"), colours.T, strict=False))

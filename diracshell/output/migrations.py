@@ -17,6 +17,7 @@ _NOT_DRAWN = {
 }  # fmt: skip
 _LABELS = {
     "energies": "energy",
+    "bands": "energy",
     "dos": "density of states",
     "surface_ldos": "local density of states",
     "fine_surface_ldos": "local density of states",

@@ -14,24 +14,31 @@ from voxelize import InputError
 from voxelize.base.atomic import replacing
 
 from ..results.labelled import Labelled
-from ..results.variable import Curves, Plane, Variable
+from ..results.variable import Curves, Drawing, Mark, Plane, Variable
 from .migrations import with_drawing
 
 FORMAT_VERSION = 1
 _COMPLEX = "re_im"  # NetCDF has no complex numbers, so their parts get this last dimension
 
 
-def _encoded(draw: bool | Curves | Plane) -> str:
+def _encoded(draw: Drawing) -> str:
     if isinstance(draw, bool):
         return json.dumps(draw)
     return json.dumps({type(draw).__name__.lower(): dataclasses.asdict(draw)})
 
 
-def _decoded(text: str) -> bool | Curves | Plane:
+def _rows(lists: Any) -> tuple[Any, ...]:
+    return tuple(map(tuple, lists))
+
+
+def _decoded(text: str) -> Drawing:
     match json.loads(text):
         case {"curves": {"part": part, "factor": factor, **others}}:
             ticks: Any = others.get("ticks", ())
-            return Curves(tuple(map(tuple, part)), factor, tuple(map(tuple, ticks)))
+            names: Any = others.get("names", ())
+            return Curves(_rows(part), factor, _rows(ticks), _rows(names))
+        case {"mark": {"kind": kind}}:
+            return Mark(kind)
         case {"plane": {"positions": positions, "outline": outline, "marks": marks, "axes": axes}}:
             return Plane(positions, outline, marks, axes)
         case other:  # a way of drawing from a later release gets the default one
@@ -39,8 +46,8 @@ def _decoded(text: str) -> bool | Curves | Plane:
 
 
 def _stored(variable: Variable) -> tuple[Any, ...]:
-    attributes = {"units": variable.units, "long_name": variable.label}
-    attributes = {name: text for name, text in attributes.items() if text}
+    stated = {"units": variable.units, "long_name": variable.label, "noise": variable.noise}
+    attributes = {name: value for name, value in stated.items() if value}
     attributes["draw"] = _encoded(variable.draw)
     values = variable.values
     if np.iscomplexobj(values):
@@ -61,6 +68,7 @@ def _restored(stored: Any) -> Variable:
         stored.attrs.get("units", ""),
         label=stored.attrs.get("long_name", ""),
         draw=_decoded(stored.attrs.get("draw", "true")),
+        noise=float(stored.attrs.get("noise", 0.0)),
     )
 
 

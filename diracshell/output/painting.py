@@ -1,117 +1,167 @@
-"""Values drawn on a mesh, and on a cross-section of the shell."""
+"""A surface with its values and the parts of its device.
+
+A value's colour is exactly that of the colour bar. Lines show the shape, and only what has no value
+is lit.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from voxelize.base.arrays import Array, area_vectors, frame, length, unit
-from voxelize.distance.queries import Nearest
+from voxelize.base.arrays import Array, length, unit
 
-from .canvas import BLUE
+from ..results.painted import BORDER, Part, in_the_device
+from .bearings import add_bearings, round_length
+from .canvas import GREEN, HUES, ORANGE, literal
+from .scales import Scale, colour_bar
+from .sight import Sight
 
-VIEW = (0.62, -0.58, 0.53)
-_ON_A_GRID = 0.01  # in steps: sites further from a square grid are those of a turned lattice
+_BARE = "#dcdcd8"
+_COLOURS = {"lead": "#93a7bd", "contact": "#e0b43c", "absent": "#f6f6f6"}
+_OF_REGIONS = (ORANGE, GREEN, *HUES[3:])
+_COVER = 0.6  # of a region's colour, so that two that overlap both show
+
+_LIGHT = unit(np.array([-0.35, 0.45, 0.82]))  # right, up and toward the viewer
+_AMBIENT = 0.62
+_EDGE = 0.75  # the share of ink in a line
+_RULING = 0.12
+_DARK = 0.25  # of green, which is most of a colour's brightness
+_ARROWS = 300  # over the whole picture
+_SHORTEST_ARROW = 0.08  # of the longest
+_LABEL_POINTS = 13  # from one line of labels to the next
+_LABEL_WIDTH = 0.25  # of the picture: labels that are nearer than this must be on different lines
 
 
-def camera(view: Any) -> Array:
-    """Rows: right, up and toward the viewer, with z upright where it can be."""
-    toward = unit(np.array(view, float))
-    if abs(toward[2]) > 0.99:
-        return frame(toward)
-    right = unit(np.cross([0, 0, 1], toward))
-    return np.array([right, np.cross(toward, right), toward])
+class Field(NamedTuple):
+    """Numbers (m,) or vectors (m, 3) at the pixels of a sight. The scale covers hidden ones too."""
+
+    values: Array
+    label: str
+    scale: Scale
+
+
+def part_colours(parts: Sequence[Part]) -> list[str]:
+    """Terminals have the colour of their kind, and each region has its own."""
+    regions = itertools.cycle(_OF_REGIONS)
+    return [_COLOURS.get(part.mark.kind) or next(regions) for part in parts]
 
 
 def paint(
-    axes: Any, vertices: Array, faces: Array, values: Array, label: str, view: Any = VIEW
+    axes: Any, sight: Sight, length_unit: str, field: Field | None, parts: Sequence[Part] = ()
 ) -> None:
-    """Colour the mesh by `values` (v,), or by the size of vectors (v, 3), which get arrows too."""
-    from matplotlib import colormaps
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.collections import TriMesh
-    from matplotlib.colors import Normalize
-    from matplotlib.tri import Triangulation
+    """With a field, the regions and contacts are outlined. With none, they are filled."""
+    from matplotlib.colors import to_rgb
 
-    turn = camera(view)
-    points = vertices @ turn.T
-    size = length(values) if values.ndim == 2 else values
-    normals = np.zeros_like(points)
-    np.add.at(normals, faces, area_vectors(points[faces])[:, None])
-    light = 0.5 + 0.5 * np.abs(unit(normals) @ unit(np.array([-0.35, 0.45, 0.82])))
-    scale = ScalarMappable(
-        Normalize(min(0.0, size.min()), 1.08 * size.max() or 1.0), colormaps["viridis"]
-    )
-    colours = scale.to_rgba(size)
-    colours[:, :3] *= light[:, None]
-    far_first = faces[np.argsort(points[faces, 2].mean(axis=1))]
-    axes.add_collection(
-        TriMesh(Triangulation(*points[:, :2].T, far_first), facecolors=colours, rasterized=True)
-    )
-    if values.ndim == 2 and size.max() > 0:
-        pitch = np.ptp(points[:, :2], axis=0).max() / 18
-        rays = np.tile([0.0, 0, 1], (len(points), 1))
-        seen = np.flatnonzero(
-            np.isinf(Nearest(points, faces).ray(points + 0.05 * pitch * rays, rays))
-        )
-        cells = np.round(points[seen, :2] / pitch)
-        order = np.argsort(length(points[seen, :2] / pitch - cells))
-        shown = seen[order[np.unique(cells[order], axis=0, return_index=True)[1]]]
-        arrows = (values[shown] @ turn[:2].T) * (0.9 * pitch / size.max())
-        axes.quiver(
-            *points[shown, :2].T,
-            *arrows.T,
-            color="white",
-            pivot="mid",
-            angles="xy",
-            scale_units="xy",
-            scale=1,
-            width=0.005,
-        )
-    axes.update_datalim(points[:, :2])
-    axes.autoscale_view()
-    axes.set(aspect="equal")
+    hues = part_colours(parts)
+    colours = np.tile(to_rgb(_BARE), (len(sight.points), 1))
+    for part, hue in zip(parts, hues, strict=True):
+        cover = 1.0 if part.mark.kind in _COLOURS else _COVER
+        colours[part.covered] += cover * (np.array(to_rgb(hue)) - colours[part.covered])
+    facing = np.abs(sight.normals @ (_LIGHT @ sight.turn))
+    colours *= _AMBIENT + (1 - _AMBIENT) * facing[:, None]
+
+    step = round_length(sight)
+    image = np.column_stack([colours, np.ones(len(colours))])
+    has_value = in_the_device(parts, len(colours))
+    if field:
+        image[has_value] = _colours_of(axes, sight, field, has_value)
+    image = sight.image(image, 0.0)
+    ink = np.ones_like(image)  # black, but white on what is dark
+    ink[..., :3] = (image[..., 1:2] < _DARK) & (image[..., 3:] > 0)
+    for pixels, strength in ((sight.rulings(step), _RULING), (sight.edges(), _EDGE)):
+        image[pixels] += strength * (ink[pixels] - image[pixels])
+    axes.imshow(image, origin="lower", extent=sight.extent, interpolation="antialiased")
+
+    for part, hue in zip(parts, hues, strict=True):
+        if field and not part.mark.replaces:
+            _outline(axes, sight, np.where(has_value, part.shares, np.nan), hue)
+    _name_parts(axes, sight, parts, hues, above=field is not None)
+    axes.set(xlim=sight.extent[:2], ylim=sight.extent[2:], aspect="equal")
     axes.set_axis_off()
-    axes.figure.colorbar(scale, ax=axes, label=label, shrink=0.75).formatter.set_powerlimits(
-        (-2, 3)
+    add_bearings(axes, sight, step, length_unit)
+
+
+def _colours_of(axes: Any, sight: Sight, field: Field, has_value: Array) -> Array:
+    """Those of the pixels with a value. The colour bar and any arrows are drawn on the way."""
+    is_vector = field.values.ndim == 2
+    sizes = (length(field.values) if is_vector else field.values)[has_value]
+    scale = field.scale
+    label = field.label
+    if scale.is_noise:
+        label += "\nzero, to the accuracy of the model"
+    elif is_vector:
+        _arrows(axes, sight, field.values * has_value[:, None] / scale.high)
+    mappable = scale.mappable()
+    colour_bar(axes, mappable, literal(label), shrink=0.85, aspect=22)
+    return np.asarray(mappable.to_rgba(sizes))
+
+
+def _arrows(axes: Any, sight: Sight, vectors: Array) -> None:
+    """On a grid, of vectors whose largest size is 1."""
+    pitch = round(np.sqrt(sight.covered.size / _ARROWS))
+    rows, columns = np.nonzero(sight.covered)
+    arrows = vectors @ sight.turn[:2].T
+    is_shown = (rows % pitch == pitch // 2) & (columns % pitch == pitch // 2)
+    is_shown &= length(arrows) > _SHORTEST_ARROW
+    reach = pitch * sight.pixel
+    axes.quiver(
+        *(sight.points[is_shown] @ sight.turn[:2].T).T,
+        *(reach * arrows[is_shown]).T,
+        facecolor="white",
+        edgecolor="0.15",
+        linewidth=0.3,
+        pivot="mid",
+        angles="xy",
+        units="xy",
+        scale=1,
+        width=reach / 10,
     )
 
 
-def section(
-    axes: Any,
-    positions: Array,
-    density: Array,
-    distance: Array,
-    gapped: Array,
-    names: str,
-    unit_name: str,
-) -> None:
-    """One layer of the lattice: the density on its sites, the surface, and the gapped sites."""
-    rounded = np.round(positions / np.ptp(positions), 9) * np.ptp(positions)
-    spacing = min(np.diff(np.unique(column)).min() for column in rounded.T)
-    steps = (positions - positions.min(axis=0)) / spacing
-    cells = np.round(steps).astype(int)
-    crosses = distance.min() < 0 < distance.max()
-    colours = {"cmap": "Oranges", "vmin": 0, "rasterized": True}
-    line = {"colors": "black", "linewidths": 0.6}
-    if np.abs(steps - cells).max() < _ON_A_GRID:
-        across, up = (
-            positions[:, k].min() + spacing * np.arange(cells[:, k].max() + 1) for k in (0, 1)
+def _outline(axes: Any, sight: Sight, shares: Array, hue: str) -> None:
+    from matplotlib.patheffects import withStroke
+
+    if (shares > BORDER).any() and (shares < BORDER).any():
+        lines = axes.contour(
+            sight.image(shares), [BORDER], origin="lower", extent=sight.extent, colors=hue
         )
-        images = np.full((2, len(up), len(across)), np.nan)
-        images[:, cells[:, 1], cells[:, 0]] = density, distance
-        mesh = axes.pcolormesh(across, up, images[0], shading="nearest", **colours)
-        if crosses:
-            axes.contour(across, up, images[1], [0], **line)
-    else:
-        mesh = axes.scatter(*positions.T, c=density, **colours)
-        if crosses:
-            axes.tricontour(*positions.T, distance, [0], **line)
-    axes.plot(*positions[gapped].T, ".", color=BLUE, markersize=2.5, label="gapped sites")
-    axes.set(aspect="equal", xlabel=f"{names[0]} [{unit_name}]", ylabel=f"{names[1]} [{unit_name}]")
-    if gapped.any():
-        axes.legend(loc="upper right", fontsize="x-small", handletextpad=0, borderaxespad=0)
-    axes.figure.colorbar(
-        mesh, ax=axes, label="probability per site", shrink=0.75
-    ).formatter.set_powerlimits((-2, 3))
+        lines.set(linewidth=1.2, path_effects=[withStroke(linewidth=2.4, foreground="white")])
+
+
+def _name_parts(
+    axes: Any, sight: Sight, parts: Sequence[Part], hues: list[str], *, above: bool
+) -> None:
+    """Each on its middle, or with `above` at its top, where the label hides no values."""
+    places = sight.points @ sight.turn[:2].T
+    left, right, bottom, top = sight.extent
+    taken: list[tuple[Array, int]] = []
+    for part, hue in zip(parts, hues, strict=True):
+        own = places[part.covered]
+        label = part.label
+        is_raised = above and not part.mark.replaces
+        if not len(own):
+            label += " (not in view)"
+            place = np.array([(left + right) / 2, top])
+        else:
+            middle = own.mean(axis=0)
+            if is_raised:
+                middle[1] = top + (top - bottom)
+            place = own[np.argmin(length(own - middle))]
+        near = _LABEL_WIDTH * np.array([right - left, (top - bottom) / 2])
+        line = max((k + 1 for at, k in taken if (np.abs(at - place) < near).all()), default=0)
+        taken.append((place, line))
+        axes.annotate(
+            literal(label),
+            place,
+            (0, _LABEL_POINTS * (is_raised / 2 - line)),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize="small",
+            bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": hue, "alpha": 0.9},
+            annotation_clip=False,
+        )

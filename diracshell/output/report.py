@@ -11,99 +11,53 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-import numpy as np
-
-from voxelize.base.arrays import Array, length
 from voxelize.base.atomic import replacing
 
 from ..results.labelled import Labelled, outline
-from ..results.painted import frames, painted
-from ..results.record import plain
-from .figure import arranged, caption, has_spectrum, panels
-from .summary import summary_html
+from ..results.vocabulary import MESH, POINTS
+from .canvas import HUES
+from .explorer import Explorer
+from .figure import arranged
+from .panels import Choice, Panel, flat_panels, plane_panels
+from .summary import table_html
 
-_MOST_VALUES = 20_000_000  # on surfaces; beyond it a browser no longer copes with the page
-
-
-def _packed(values: Array, dtype: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+_DOTS_PER_INCH = 200  # about twice a screen's, so that the figures stay sharp on a phone
 
 
-def _surfaces(result: Labelled) -> tuple[list[dict[str, Any]], list[dict[str, Any]], int]:
-    """The meshes, the pictures on them, and how many pictures had to be left out."""
-    meshes: list[dict[str, Any]] = []
-    pictures = []
-    room = _MOST_VALUES
-    dropped = 0
-    for k, title in enumerate(result["mesh"] if "mesh" in result else [""]):
-        if (mesh := painted(result, fine=True, mesh=k)) is None:
-            continue
-        centred = mesh.vertices - mesh.vertices.mean(axis=0)
-        meshes.append(
-            {
-                "points": _packed(centred.T / np.abs(centred).max(), "<f4"),
-                "faces": _packed(mesh.faces.T, "<u4"),
-            }
-        )
-        for name, field in mesh.pictures.items():
-            for key, values in frames(name, field).items():
-                if (room := room - len(values)) < 0:
-                    dropped += 1
-                    continue
-                suffix = key.removeprefix(name)
-                level = suffix.removeprefix("_level")
-                words = [str(title), name.removeprefix("surface_"), caption(result, suffix)]
-                pictures.append(
-                    {
-                        "label": ", ".join(filter(None, words)),
-                        "mesh": len(meshes) - 1,
-                        "level": int(level) if level.isdecimal() else None,
-                        "unit": field.units,
-                        "values": _packed(length(values) if values.ndim == 2 else values, "<f4"),
-                    }
-                )
-    return meshes, pictures, dropped
+def _resource(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _image(panel: Panel) -> str:
+    """Each panel is one, so that they can stand under one another on a narrow screen."""
+    image = io.BytesIO()
+    arranged([panel], managed=False).savefig(image, format="png", dpi=_DOTS_PER_INCH)
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{html.escape(panel.name)}" src="data:image/png;base64,{encoded}">'
+
+
+def _record(result: Labelled) -> dict[str, Any]:
+    """Without what a study keeps only in order to resume."""
+    return {key.replace("_", " "): own for key, own in result.record.items() if key != POINTS}
 
 
 def write_report(result: Labelled, path: Path) -> None:
     from plotly.offline import get_plotlyjs
 
-    meshes, pictures, dropped = _surfaces(result)
-    data: dict[str, Any] = {"meshes": meshes, "pictures": pictures, "levels": None}
-    drawn = panels(result, 0, surfaces=False)
-    figure = ""
-    if has_spectrum(result):
-        listed = {
-            name: plain(result[name].tolist())
-            for name in ("energies", "errors", "level_of_state")
-            if name in result
-        }
-        data["levels"] = {**listed, "unit": result.variables["energies"].units}
-        drawn = drawn[1:]
-    if drawn:
-        image = io.BytesIO()
-        arranged(drawn, None).savefig(image, format="png", dpi=130)
-        encoded = base64.b64encode(image.getvalue()).decode()
-        figure = f'<img alt="Curves of the result" src="data:image/png;base64,{encoded}">'
-    warnings = list(result.warnings)
-    if dropped:
-        warnings.append(f"{dropped} surface pictures were left out, to keep this page small.")
-    names = (
-        result["mesh"]
-        if "mesh" in result
-        else [result.record.get("mesh", {}).get("name", "result")]
-    )
-    page = Template(
-        resources.files(__package__).joinpath("report.html").read_text("utf-8")
-    ).substitute(
+    explorer = Explorer(result)
+    names = result[MESH] if MESH in result else [result.record.get(MESH, {}).get("name", "result")]
+    warnings = [*result.warnings, *explorer.warnings]
+    drawn = [*flat_panels(result, Choice()), *plane_panels(result, Choice())]
+    page = Template(_resource("report.html")).substitute(
         title=html.escape(", ".join(map(str, names))),
         warnings="".join(f"<li>{html.escape(message)}</li>" for message in warnings)
         or '<li class="none">None.</li>',
-        figure=figure,
-        record=summary_html("How it was made", result.record)
-        + summary_html("Variables", outline(result)),
-        data=json.dumps(data).replace("<", "\\u003c"),
+        figures="".join(map(_image, drawn)),
+        record=table_html(_record(result)),
+        variables=table_html(outline(result)),
+        data=json.dumps(explorer.data | {"hues": HUES}).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),
+        script=_resource("report.js"),
     )
     with replacing(path) as scratch:
         scratch.write_text(page, "utf-8")

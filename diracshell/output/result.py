@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
+from voxelize import InputError
 from voxelize.base.atomic import check_writable
+from voxelize.base.errors import whole
 
 from ..results.labelled import Labelled, outline
 from .figure import draw
 from .meshes import write_surface
 from .netcdf import read_netcdf, to_dataset, write_netcdf
+from .panels import Choice
 from .report import write_report
 from .summary import summary_html
 from .tables import write_csv
@@ -68,17 +72,38 @@ class Result(Labelled):
         stored = read_netcdf(path)
         return Result(stored.variables, stored.record, stored.warnings)
 
-    def plot(self, path: str | os.PathLike[str] | None = None, *, index: int = 0) -> Any:
-        """Draw what the result holds.
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        index: int | None = None,
+        level: int | None = None,
+        show: str | Sequence[str] | None = None,
+        ax: Any = None,
+        view: Any = None,
+    ) -> Any:
+        """Draw what the result holds, with a panel for each variable that wants one.
 
         Args:
             path: a .png, .pdf or .svg file to write the figure to.
-            index: picks the level, state or time that is drawn on the surface.
+            index: picks one of a map's pictures, such as a time or a point of a study. It is an
+                index into their array, flattened, so the first is 0.
+            level: picks a level or a state by its number in the figures, so the first is 1. By
+                default, the one nearest zero energy.
+            show: the name of the one variable to draw, or a list of names.
+            ax: Matplotlib axes to draw into, or a list with one for each panel. With one too few,
+                the spectrum is left out.
+            view: the direction toward the viewer of a surface. By default, one that suits it.
 
         Returns:
-            The Matplotlib figure.
+            `ax` if it was given, and otherwise the Matplotlib figure.
         """
-        return draw(self, path, index)
+        if index is not None and level is not None:
+            raise InputError("Give either an `index` or a `level`, not both.")
+        if level is not None:
+            level = whole("level", level)
+        wanted = [show] if isinstance(show, str) else list(show or ())
+        return draw(self, path, Choice(index, level, view), wanted, ax)
 
     def __repr__(self) -> str:
         lines = [f"  {name} {content}" for name, content in outline(self).items()]

@@ -1,27 +1,58 @@
-"""A small HTML table, for Jupyter and the report."""
+"""Records and outlines as HTML tables, for Jupyter and the report. All text is escaped."""
 
 from __future__ import annotations
 
 import html
-import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..results.record import plain
 
+_MOST_ITEMS = 12  # of a list. The result itself holds them all
+_HASH_DIGITS = 12
+_CELL = 'style="text-align:left;vertical-align:top"'
+
 
 def _text(value: Any) -> str:
-    if not isinstance(value, str):
-        value = json.dumps(plain(value), ensure_ascii=False)
-    return html.escape(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, str) and re.fullmatch("[0-9a-f]{64}", value):
+        return f'<abbr title="{value}">{value[:_HASH_DIGITS]}…</abbr>'
+    text = "none" if value is None else html.escape(str(value))
+    return f"<pre>{text}</pre>" if "\n" in text else text
+
+
+def _content(value: Any) -> str:
+    """Plain data: a table for a dict, and a line for each item of a list that holds more."""
+    if isinstance(value, dict):
+        rest = {key: item for key, item in value.items() if key != "name"}
+        name = _content(value["name"]) if "name" in value else ""
+        return name + (_table(rest) if rest else "") or "none"
+    if not isinstance(value, list):
+        return _text(value)
+    items = [_content(item) for item in value[:_MOST_ITEMS]]
+    if len(value) > _MOST_ITEMS:
+        items.append(f"and {len(value) - _MOST_ITEMS:,} more")
+    if all(isinstance(item, int | float) for item in value):
+        return ", ".join(items) or "none"
+    return "".join(f"<div>{item}</div>" for item in items)
+
+
+def _table(rows: Mapping[str, Any]) -> str:
+    body = "".join(
+        f"<tr><th {_CELL}>{_text(name)}</th><td {_CELL}>{_content(value)}</td></tr>"
+        for name, value in rows.items()
+    )
+    return f"<table>{body}</table>"
+
+
+def table_html(rows: Mapping[str, Any]) -> str:
+    return _table(plain(rows))
 
 
 def summary_html(title: str, rows: Mapping[str, Any], warnings: Iterable[str] = ()) -> str:
-    """All text is escaped."""
-    body = "".join(
-        f'<tr><th style="text-align:left">{_text(name)}</th>'
-        f'<td style="text-align:left">{_text(value)}</td></tr>'
-        for name, value in rows.items()
-    )
     notes = "".join(f"<p>{_text(message)}</p>" for message in warnings)
-    return f"<b>{_text(title)}</b><table>{body}</table>{notes}"
+    return f"<b>{_text(title)}</b>{table_html(rows)}{notes}"

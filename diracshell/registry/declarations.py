@@ -14,6 +14,7 @@ CHECKS = "diracshell_checks"
 TERMS = "diracshell_terms_of_sample"
 STATES = "diracshell_needs_states"
 GIVES = "diracshell_gives"
+UNITS = "diracshell_option_units"
 LOCAL = "diracshell_ends_at_leads"
 
 
@@ -73,6 +74,15 @@ def option_checks(
             terminals that it returns are then checked against each mesh. A default of None passes.
     """
     return _declaring(CHECKS, checks)
+
+
+def option_units(**units: str) -> Callable[[Function], Function]:
+    """A decorator that gives options their units, for the axes of a study that sweeps them.
+
+    Args:
+        units: by option, a text such as "{energy}", as `Units.label` takes it.
+    """
+    return _declaring(UNITS, units)
 
 
 def gives(

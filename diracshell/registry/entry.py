@@ -13,7 +13,7 @@ from voxelize.base.errors import InputError, unknown
 
 from ..runtime.errors import PluginError, within
 from .blame import blamed_on
-from .declarations import CHECKS, GIVES, LOCAL, SAMPLES, SPACING, STATES, TERMS
+from .declarations import CHECKS, GIVES, LOCAL, SAMPLES, SPACING, STATES, TERMS, UNITS
 
 BUILT_IN = "built-in"
 
@@ -57,6 +57,10 @@ class Entry:
     def sample_terms(self) -> tuple[Any, ...]:
         """The terms that it declares for the conformance kit."""
         return getattr(self.function, TERMS, ())
+
+    @property
+    def option_units(self) -> dict[str, str]:
+        return dict(getattr(self.function, UNITS, {}))
 
     @property
     def ends_at_leads(self) -> bool:

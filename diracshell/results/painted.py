@@ -2,15 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from voxelize.base.arrays import Array
+from voxelize.base.arrays import Array, length
 
 from .labelled import Labelled
-from .variable import Variable
-from .vocabulary import ERROR, FAILED, FINE, GEOMETRY
+from .slices import Place, at, picked, sizes_of
+from .variable import Mark, Variable
+from .vocabulary import ERROR, FINE, GEOMETRY, MESH
+
+BORDER = 0.5  # the share of a part at its border
+_VERTEX = frozenset({"vertex", f"{FINE}vertex"})
+
+
+class Part(NamedTuple):
+    """A part of the device, with its share of each vertex or pixel."""
+
+    label: str
+    mark: Mark
+    shares: Array
+
+    @property
+    def covered(self) -> Array:
+        return self.shares > BORDER
 
 
 @dataclass(frozen=True)
@@ -22,13 +40,42 @@ class Painted:
     fields: dict[str, Variable]
 
     @property
-    def pictures(self) -> dict[str, Variable]:
-        """The fields that want to be drawn."""
-        return {
-            name: field
-            for name, field in self.fields.items()
-            if field.draw and not name.endswith(ERROR)
+    def marks(self) -> list[Part]:
+        """The parts of the device, each once."""
+        found = {
+            own.label: Part(own.label, own.draw, own.values)
+            for own in self.fields.values()
+            if isinstance(own.draw, Mark)
         }
+        return list(found.values())
+
+    def shown(self, name: str, place: Place) -> tuple[Array, Array]:
+        """A field's values at a place, and their sizes wherever the mesh is the device's."""
+        values = np.nan_to_num(picked(self.fields[name], place).values.real)
+        sizes = length(values) if values.ndim == 2 else values
+        return values, sizes[in_the_device(self.marks, len(values))]
+
+
+def in_the_device(parts: Iterable[Part], count: int) -> Array:
+    """(count,) the vertices or pixels that no lead has replaced."""
+    is_in = np.ones(count, bool)
+    for part in parts:
+        if part.mark.replaces:
+            is_in &= ~part.covered
+    return is_in
+
+
+def pictures(result: Labelled) -> dict[str, dict[str, int]]:
+    """The fields that want to be drawn, each with the sizes of the dimensions before its own."""
+    found = {}
+    for name, variable in result.variables.items():
+        is_field = not _VERTEX.isdisjoint(variable.dims) and name not in GEOMETRY
+        is_drawn = variable.draw and not isinstance(variable.draw, Mark)
+        if is_field and is_drawn and not name.endswith(ERROR):
+            own = {*_VERTEX, "xyz"}
+            sizes = {dim: size for dim, size in sizes_of(variable).items() if dim not in own}
+            found[name.removeprefix(FINE)] = sizes
+    return found
 
 
 def is_swept(result: Labelled) -> bool:
@@ -38,11 +85,9 @@ def is_swept(result: Labelled) -> bool:
     return any(isinstance(own, list) for own in result.record.get("meshes", {}).values())
 
 
-def painted(result: Labelled, *, fine: bool, mesh: int = 0) -> Painted | None:
-    """The result's mesh; with `fine`, the finer one that stands in for a coarse mesh."""
-    held = {name: _of_mesh(variable, mesh) for name, variable in result.variables.items()}
-    if is_swept(result):
-        held = _at_first_shape(held)
+def painted(result: Labelled, *, fine: bool) -> Painted | None:
+    """The result's first mesh; with `fine`, the finer one that stands in for a coarse mesh."""
+    held = at(result, {MESH: 0}).variables
     for prefix in (FINE, "") if fine else ("",):
         if f"{prefix}vertices" not in held:
             continue
@@ -58,26 +103,6 @@ def painted(result: Labelled, *, fine: bool, mesh: int = 0) -> Painted | None:
                 fields[name.removeprefix(prefix)] = replace(variable, values=unpadded)
         return Painted(vertices, faces.astype(np.int64), fields)
     return None
-
-
-def _of_mesh(variable: Variable, mesh: int) -> Variable:
-    if variable.dims[:1] != ("mesh",):
-        return variable
-    return replace(variable, dims=variable.dims[1:], values=variable.values[mesh])
-
-
-def _at_first_shape(held: dict[str, Variable]) -> dict[str, Variable]:
-    """The first point that did not fail. The values of the others lie on other meshes."""
-    failed = held[FAILED]
-    first = tuple(
-        slice(k, k + 1) for k in np.unravel_index(failed.values.argmin(), failed.values.shape)
-    )
-    return {
-        name: replace(own, values=own.values[first])
-        if own.dims[: len(first)] == failed.dims
-        else own
-        for name, own in held.items()
-    }
 
 
 def _first_whole(rows: Array) -> Array:

@@ -16,11 +16,15 @@ class Curves:
             draw. A stop of None is the end.
         factor: multiplies the values that are drawn.
         ticks: places along its first dimension's coordinate, each with a name to put there.
+        names: for its last dimension, or its last two, the names of the indices. They label the
+            curves, a matrix's as "column → row". With no coordinate to draw against, they label a
+            table of the whole variable.
     """
 
     part: tuple[tuple[int, int | None], ...] = ()
     factor: float = 1.0
     ticks: tuple[tuple[float, str], ...] = ()
+    names: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,25 @@ class Plane:
     axes: str
 
 
+@dataclass(frozen=True)
+class Mark:
+    """The variable is a part of the device: how much of it lies on each vertex, from 0 to 1.
+
+    Args:
+        kind: a term's "region", a "contact", a "lead", or what is "absent" from the device.
+    """
+
+    kind: str
+
+    @property
+    def replaces(self) -> bool:
+        """Whether the mesh there is no part of the device, and so holds no values."""
+        return self.kind in ("lead", "absent")
+
+
+Drawing = bool | Curves | Plane | Mark
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """One array of a result.
@@ -53,6 +76,7 @@ class Variable:
         draw: True draws it on the surface if it lies on the vertices, and otherwise as curves if
             one of its dimensions has a coordinate. False never draws it. `Curves` and `Plane` say
             more.
+        noise: the size under which its values cannot be told from zero. No figure magnifies those.
     """
 
     dims: tuple[str, ...]
@@ -60,4 +84,5 @@ class Variable:
     units: str = ""
     _: KW_ONLY
     label: str = ""
-    draw: bool | Curves | Plane = True
+    draw: Drawing = True
+    noise: float = 0.0

@@ -17,5 +17,14 @@ GEOMETRY = frozenset({"positions", "links", *_OF_A_MESH, *(FINE + name for name 
 ENERGY_OF = {"state": "energies", "level": "level_energies"}  # by dimension
 
 # What a study adds to the variables of its points.
+MESH = "mesh"
+SEED = "seed"
 FAILED = "failed"
 FAILURE = "failure"
+
+ENERGY = "energy"  # the name or the label of a variable that holds energies of states
+
+# Keys of the record.
+TRUSTED = "trusted_energies"  # the lowest and the highest
+PARAMETER_UNITS = "parameter_units"  # of a study, by name
+POINTS = "points"  # of a study: what it takes to resume it

@@ -1,9 +1,11 @@
 """The order in which the kernel visits sites, so that several steps share one trip to memory.
 
-Step d of a sweep at column (x, y) needs step d - 1 within `reach` of it. Tiles that lean back by
-`reach` a step in both x and y respect that, and are small enough to stay in the cache. Sites are
-sorted by (x, y, z), so one row of a tile is one run of sites. To share a panel, threads take
-slabs in x that narrow with each step, and then fill the wedges left between them.
+The lattice is cut into tiles in x and y that are small enough to stay in the cache, and each takes
+several steps before the next starts. A step at a site needs the last one within `reach` of it. So
+with each step a tile moves back by `reach` in x and y, onto sites whose neighbours are done.
+
+Sites are sorted by (x, y, z), so one row of a tile is one run of sites. To share a panel,
+threads take slabs in x that narrow with each step, and then fill the wedges left between them.
 """
 
 from __future__ import annotations

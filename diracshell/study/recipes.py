@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from ..model.base.term import Term
 from ..model.base.units import Units
 from ..model.shells import default_spacing, depths, shell_for
 from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
-from ..registry.registry import Registry
+from ..registry.registry import Registry, as_list
 from ..solvers.memory import Demand
 from .plan import Point, check_keys
 
@@ -120,3 +121,22 @@ def _hand_out_seeds(point: Point, terms: list[dict[str, Any]], registry: Registr
     ]
     for k, term in enumerate(random):
         term["seed"] = point.resolve("seed") + k * _SEED_STRIDE
+
+
+def parameter_units(
+    recipe: PointRecipe,
+    terms: list[Term],
+    observables: list[Term],
+    registry: Registry,
+    names: Container[str],
+) -> dict[str, str]:
+    """Of the parameters that stand alone in options with a unit, unless those disagree."""
+    templates = defaultdict(set)
+    for kind, items in (("terms", terms), ("observables", observables)):
+        for item in items:
+            for option, template in registry.find(kind, item.name).option_units.items():
+                for value in as_list(item.options.get(option, ())):
+                    if isinstance(value, str) and value in names:
+                        templates[value].add(template)
+    units = recipe.settings.get("units") or Units()
+    return {name: units.label(*own) for name, own in templates.items() if len(own) == 1}

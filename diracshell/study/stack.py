@@ -12,7 +12,7 @@ from voxelize.base.arrays import Array
 
 from ..output.result import Result
 from ..results.variable import Variable
-from ..results.vocabulary import FAILED, FAILURE, GEOMETRY
+from ..results.vocabulary import FAILED, FAILURE, GEOMETRY, TRUSTED
 from .merge import all_versions, largest_sizes, same
 from .unstack import RENAMED
 
@@ -42,6 +42,9 @@ def stacked(axes: Axes, outcomes: list[Outcome], record: dict[str, Any]) -> Resu
         for outcome in outcomes
     ]
     record = record | {"versions": all_versions(results), "spacing_and_sites": lattices}
+    if windows := [own.record[TRUSTED] for own in results if TRUSTED in own.record]:
+        lowest, highest = zip(*windows, strict=True)
+        record[TRUSTED] = [max(lowest), min(highest)]  # at every point
     return Result(variables, record, _warnings(axes, outcomes))
 
 
@@ -91,7 +94,8 @@ def _padded(column: Column, shape: tuple[int, ...]) -> Array:
 
 def place_of(values: dict[str, Any]) -> str:
     """A point, for a message."""
-    return ", ".join(f"{name} = {value}" for name, value in values.items())
+    short = (float(f"{own:.12g}") if isinstance(own, float) else own for own in values.values())
+    return ", ".join(map("{} = {}".format, values, short))
 
 
 def _warnings(axes: Axes, outcomes: list[Outcome]) -> list[str]:

@@ -26,6 +26,7 @@ from ..registry.defaults import DEFAULT_OBSERVABLE
 from ..registry.entry import Entry
 from ..registry.registry import Registry, as_list
 from ..results.record import plain
+from ..results.vocabulary import PARAMETER_UNITS, POINTS
 from ..runtime import progress
 from ..runtime.errors import within
 from ..runtime.notices import announce
@@ -38,10 +39,10 @@ from .meshes import Meshes
 from .places import check_places
 from .plan import MOST_POINTS, Point, axis_values, check_keys, seed_values
 from .point import Job, by_value, failure
-from .recipes import PointRecipe, ShellPlan, recipe_at
+from .recipes import PointRecipe, ShellPlan, parameter_units, recipe_at
 from .stack import Axes, Outcome, place_of, stacked
 from .store import Store, locked
-from .unstack import FINGERPRINT, POINTS, index_of
+from .unstack import FINGERPRINT, index_of
 
 # Each worker solves some points of a sweep in full. Fewer of them, with more threads, repeat less.
 _LONG_SWEEP = 16  # points
@@ -331,6 +332,9 @@ class Study:
                 outcomes[index] = outcome
                 progress.report("Points", len(outcomes) / len(self))
         ordered = [outcomes[index] for index in range(len(self))]
+        record[PARAMETER_UNITS] = parameter_units(
+            self._recipes[0], self._terms, self._observables, self._registry, self._axes
+        )
         record[POINTS] = index_of(list(self._axes), ordered, keys)
         result = stacked(self._axes, ordered, record)
         if store:

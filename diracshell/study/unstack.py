@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..output.result import Result
+from ..results.vocabulary import POINTS, TRUSTED
 
 FINGERPRINT = "fingerprint"
-POINTS = "points"
 RENAMED = "_values"  # after the name of a coordinate that differs between the points
 
 
@@ -73,4 +73,6 @@ class Unstacked:
             variables[name] = replace(whole, dims=tuple(dims), values=values.astype(dtype))
         spacing, sites = stacked.record["spacing_and_sites"][number]
         record = {"spacing": spacing, "sites": sites, "versions": stacked.record["versions"]}
+        if TRUSTED in stacked.record:
+            record[TRUSTED] = stacked.record[TRUSTED]
         return Result(variables, record, form["warnings"])

@@ -59,6 +59,7 @@ def random_field(points: np.ndarray, seed: int) -> np.ndarray:
     seed=partial(toolkit.whole, least=0),
     region=toolkit.as_region,
 )
+@toolkit.option_units(strength="{energy}", length="{length}")
 def disorder(
     lattice: toolkit.Lattice, strength: float, length: float, seed: int = 0, region: Any = None
 ) -> ds.Coupling:

@@ -21,6 +21,7 @@ def _check_winding(winding: Any) -> None:
 
 
 @toolkit.option_checks(value=toolkit.scalar_field, region=toolkit.as_region)
+@toolkit.option_units(value="{energy}")
 def potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
     """A scalar potential V, or on a region a gate.
 
@@ -39,6 +40,7 @@ def potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Co
 
 
 @toolkit.option_checks(value=toolkit.scalar_field, region=toolkit.as_region)
+@toolkit.option_units(value="{energy}")
 def chemical_potential(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
     """The chemical potential μ: a potential of -μ.
 
@@ -51,6 +53,7 @@ def chemical_potential(lattice: toolkit.Lattice, value: Any, region: Any = None)
 
 @toolkit.sample_options(field=(0.01, 0.02, 0.03))
 @toolkit.option_checks(field=toolkit.vector_field, region=toolkit.as_region)
+@toolkit.option_units(field="{energy}")
 def zeeman(lattice: toolkit.Lattice, field: Any, region: Any = None) -> ds.Coupling:
     """An exchange or Zeeman field b·S, with the vector b given as an energy.
 
@@ -63,6 +66,7 @@ def zeeman(lattice: toolkit.Lattice, field: Any, region: Any = None) -> ds.Coupl
 
 
 @toolkit.option_checks(value=toolkit.scalar_field, region=toolkit.as_region)
+@toolkit.option_units(value="{energy}")
 def mass(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Coupling:
     """A Dirac mass m n·S, which opens a gap of 2m.
 
@@ -82,6 +86,7 @@ def mass(lattice: toolkit.Lattice, value: Any, region: Any = None) -> ds.Couplin
     axis=toolkit.direction,
     scale=toolkit.positive,
 )
+@toolkit.option_units(value="{energy}", phase="rad")
 def pairing(
     lattice: toolkit.Lattice,
     value: Any,

@@ -22,6 +22,7 @@ _GAUSS_POINTS = 5  # along each path, which is exact for a polynomial of degree 
 
 @toolkit.sample_options(field=(0.001, 0.002, 0.004))
 @toolkit.option_checks(field=toolkit.point)
+@toolkit.option_units(field="{field}")
 def magnetic_field(lattice: toolkit.Lattice, field: Any) -> ds.Peierls:
     """A uniform magnetic field, given as a vector.
 
@@ -47,6 +48,7 @@ def magnetic_field(lattice: toolkit.Lattice, field: Any) -> ds.Peierls:
 
 
 @toolkit.option_checks(flux=toolkit.finite, centre=toolkit.point, axis=toolkit.direction)
+@toolkit.option_units(flux="h/e")
 def flux_line(
     lattice: toolkit.Lattice, flux: float, centre: Any = (0, 0, 0), axis: Any = (0, 0, 1)
 ) -> ds.Peierls:

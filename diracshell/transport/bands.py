@@ -62,10 +62,18 @@ def bands(
     momenta = toolkit.numbers("momenta", _MOMENTA / model.spacing if momenta is None else momenta)
     cell = toolkit.lead_cell(model, lead)
     return {
-        "momentum": ("momentum", momenta, "1/{length}"),
-        "bands": (("momentum", "band"), cell.energies(momenta, count or _BANDS), "{energy}"),
+        **_variables(momenta, cell.energies(momenta, count or _BANDS), {}),
         "warnings": cell.warnings,
         toolkit.RECORD: {"leads": [cell.record]},
+    }
+
+
+def _variables(places: np.ndarray, energies: np.ndarray, corners: dict[int, str]) -> dict[str, Any]:
+    ticks = toolkit.Curves(ticks=tuple((float(places[k]), name) for k, name in corners.items()))
+    dims = ("momentum", "band")
+    return {
+        "momentum": toolkit.Variable(dims[:1], places, "1/{length}", label="wave number"),
+        "bands": toolkit.Variable(dims, energies, "{energy}", label="energy", draw=ticks),
     }
 
 
@@ -96,11 +104,9 @@ def _of_a_zone(model: ds.Model, momenta: Any, count: int) -> dict[str, Any]:
         places = momenta @ toolkit.direction("period", zone.reciprocal[0])
     else:
         places = np.cumsum([0, *np.linalg.norm(np.diff(along, axis=0), axis=1)])
-    ticks = toolkit.Curves(ticks=tuple((float(places[k]), name) for k, name in corners.items()))
     return {
-        "momentum": ("momentum", places, "1/{length}"),
+        **_variables(places, energies, corners),
         "wave_vector": toolkit.Variable(("momentum", "xyz"), momenta, "1/{length}", draw=False),
-        "bands": toolkit.Variable(("momentum", "band"), energies, "{energy}", draw=ticks),
         "warnings": warnings,
         toolkit.RECORD: {"zone": {"corners": list(corners.items())}},
     }

@@ -35,6 +35,7 @@ def _flag(name: str, value: Any) -> bool:
     on=("both", "sites", "vertices"),
     by=("terminal", "channel"),
 )
+@toolkit.option_units(energies="{energy}", temperature="{temperature}")
 def conductance(
     model: ds.Model,
     terminals: Any,
@@ -86,7 +87,9 @@ def conductance(
     flowing = np.abs(matrix) > accuracy  # with no current, the factor is given as 0
     fano = np.divide(np.maximum(noise, 0), np.abs(matrix), out=np.zeros_like(noise), where=flowing)
     output = found.output() | {
-        "conductance": toolkit.Variable(PAIRS, matrix, "e²/h", draw=_drawing(matrix.shape[1])),
+        "conductance": toolkit.Variable(
+            PAIRS, matrix, "e²/h", draw=_drawing(settings.names), noise=accuracy
+        ),
         "transmission": toolkit.Variable(PAIRS, transmission, draw=False),
         "andreev": toolkit.Variable(PAIRS, andreev, draw=False),
         "fano": toolkit.Variable(PAIRS, fano, draw=False),
@@ -106,8 +109,8 @@ def _with_size(totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return matrix, np.abs(matrix).max(axis=(1, 2), initial=1)
 
 
-def _drawing(terminals: int) -> toolkit.Curves:
+def _drawing(names: tuple[str, ...]) -> toolkit.Curves:
     """The conductance from the first terminal into each of the others, if there are others."""
-    if terminals == 1:
-        return toolkit.Curves()
-    return toolkit.Curves(part=((1, None), (0, 1)), factor=-1.0)
+    if len(names) == 1:
+        return toolkit.Curves(names=(names, names))
+    return toolkit.Curves(part=((1, None), (0, 1)), factor=-1.0, names=(names, names))

@@ -33,6 +33,12 @@ class Settings:
     smatrix: bool = False
     maps: dict[str, Any] | None = None
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What a figure calls each terminal: the name of its end, or else its number."""
+        points = (getattr(terminal, "point", None) for terminal in self.terminals)
+        return tuple(own if isinstance(own, str) else str(k) for k, own in enumerate(points))
+
     @classmethod
     def checked(
         cls,

@@ -26,6 +26,7 @@ _FREE = 1e-3  # of a unit vector: a voltage with more of an unfixed direction in
 @toolkit.option_checks(
     **CHECKS, source=partial(toolkit.whole, least=0), drain=partial(toolkit.whole, least=0)
 )
+@toolkit.option_units(energies="{energy}", temperature="{temperature}")
 def resistance(
     model: ds.Model,
     terminals: Any,
@@ -80,7 +81,11 @@ def resistance(
             dims = ("energy", "plus_terminal", "minus_terminal")
             output[f"resistance{suffix}"] = toolkit.Variable(dims, own, "h/e²", draw=False)
             output[f"voltage{suffix}"] = toolkit.Variable(
-                ("energy", "terminal"), own[:, :, drain], "h/e²", label="V / I", draw=not suffix
+                ("energy", "terminal"),
+                own[:, :, drain],
+                "h/e²",
+                label="voltage / current",
+                draw=not suffix and toolkit.Curves(names=(settings.names,)),
             )
     if unknown := settings.energies[np.isnan(values).any(axis=(1, 2))].tolist():
         output["warnings"].append(

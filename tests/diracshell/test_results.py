@@ -1,19 +1,14 @@
 import csv
-import os
-import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 import trimesh
 import xarray
 from shapes import ball, rotation
+from studies import HOSTILE
 
 import diracshell as ds
 import voxelize
-
-HOSTILE = "=1+1<img src=x onerror=document.title='hacked'>$\\frac$</script>"
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +41,7 @@ def test_netcdf_round_trip(result, sweep, tmp_path):
         )
         for name in original:
             np.testing.assert_array_equal(again[name], original[name])
-            for part in ("dims", "units", "label", "draw"):
+            for part in ("dims", "units", "label", "draw", "noise"):
                 assert getattr(again.variables[name], part) == getattr(
                     original.variables[name], part
                 )
@@ -124,52 +119,3 @@ def test_jupyter_summaries(result, small, sweep):
     assert "<td>2</td>" in model.eigenstates(4)._repr_html_()
     assert "surface_spin" in result._repr_html_()
     assert "<img" not in sweep._repr_html_()
-
-
-def browse(page, tmp_path):
-    """The page after its scripts have run, and after the second picture has been picked."""
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if browser is None:
-        pytest.skip("there is no Chromium")
-    probe = """<script>
-      picker.selectedIndex = 1; picker.dispatchEvent(new Event("change"));
-      document.body.dataset.seen = [byId("surface").data[0].intensity.length,
-        byId("surface").querySelectorAll("canvas").length > 0,
-        !data.levels ? 0
-          : byId("spectrum").data[0].marker.color.filter((c) => c === "#d9730d").length].join();
-    </script>"""
-    page.write_text(page.read_text("utf-8") + probe, "utf-8")
-    flags = (
-        "--headless --disable-gpu --enable-unsafe-swiftshader --disable-quic --no-first-run "
-        "--disable-background-networking --disable-component-update --disable-sync"
-    )
-    root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [
-        browser,
-        *flags.split(),
-        *root,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--dump-dom",
-        page.as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, timeout=120, check=True).stdout.decode()
-    return re.sub(r"(?s)<script.*?</script>", "", dom)
-
-
-def test_report_in_a_browser(result, tmp_path, cli):
-    result.save(tmp_path / "r.nc")
-    assert cli("report", tmp_path / "r.nc").status == 0
-    dom = browse(tmp_path / "r.html", tmp_path)
-    assert f'data-seen="{len(result["vertices"])},true,4"' in dom
-    assert dom.count("<option") == 2
-    assert not re.search(r"""(src|href)=["']?http""", dom)
-
-
-def test_markup_in_a_name_stays_text(sweep, tmp_path):
-    sweep.save(tmp_path / "r.html")
-    dom = browse(tmp_path / "r.html", tmp_path)
-    assert "<title>diracshell: =1+1&lt;img" in dom
-    assert '<img src="x"' not in dom
-    assert "data-seen" in dom

@@ -52,3 +52,6 @@ def wait_for(condition):
 
 def stored(folder):
     return {int(path.stem) for path in folder.glob("study.nc.points/[0-9]*.nc")}
+
+
+HOSTILE = "=1+1<img src=x onerror=document.title='hacked'>$\\frac$</script>"  # a name

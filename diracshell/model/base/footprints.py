@@ -16,7 +16,7 @@ from voxelize.surface import field_of, nearest_of
 _COUNT = 32
 # Points of a site's cube, in pairs about its centre. They fill it evenly, and along each axis they
 # lie at 32 equal distances, so a border that follows a lattice plane moves in 32 equal steps.
-_POINTS = (np.arange(_COUNT)[:, None] + 0.5) * np.array([1, 7, 11]) / _COUNT % 1 - 0.5
+IN_A_CUBE = (np.arange(_COUNT)[:, None] + 0.5) * np.array([1, 7, 11]) / _COUNT % 1 - 0.5
 # Two more points for every site, which find a stripe that runs between the lattice planes.
 _SCOUTS = np.array([[1, 1, 1], [-1, -1, -1]]) / 3
 _DIAGONALS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [-1, 1, 1]])
@@ -78,7 +78,7 @@ def shares(test: Test, shell: Shell) -> Array:
     result = passed.astype(float)
     sites = np.flatnonzero(border)
     if len(sites):
-        points = _POINTS @ shell.across
+        points = IN_A_CUBE @ shell.across
         result[sites] = np.mean([test(_under(shell, sites, point)) for point in points], axis=0)
     return result
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ from ...states.eigenstates import Eigenstates
 from ...states.search import Request, find_states
 from .coarser import Coarsening
 from .lattice import Lattice
+from .marks import Marked, regions_of
 from .periodicity import check_periodic
 from .units import Units
 
@@ -115,6 +116,7 @@ class System:
         self.hamiltonian = recipe.assembled(shell, [part for own in self.parts for part in own])
         self._at_the_centre = self.hamiltonian
         self.momentum: Array | None = None
+        self._terminal_marks: Callable[[], list[Marked]] = list
 
         # Other repairs leave the surface what it was, but sealing a hole may change its physics.
         sealed = [f"{r.capitalize()}." for r in shell.surface.repairs if r.startswith("sealed")]
@@ -132,6 +134,17 @@ class System:
         phases = shell.surface.periods @ momentum
         moved.hamiltonian = self._at_the_centre.at_momentum(np.linalg.pinv(shell.periods) @ phases)
         return moved
+
+    def marked(self, terminal_marks: Callable[[], list[Marked]]) -> System:
+        """The same, as a device. The function says where its terminals are, if a figure asks."""
+        device = copy.copy(self)
+        device._terminal_marks = terminal_marks
+        return device
+
+    def marks(self) -> list[Marked]:
+        """The regions of its terms, and any terminals."""
+        terms = ((entry.name, options) for entry, options in self.recipe.terms)
+        return regions_of(self.shell, terms) + self._terminal_marks()
 
     def on(self, shell: Shell) -> System:
         """The same on another shell."""

@@ -20,7 +20,7 @@ _LENGTHS = {
     **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-9),
     **dict.fromkeys(("Å", "angstrom", "Angstrom", "ångström", "Ångström"), 1e-10),
 }
-_PLACES = ("{energy}", "{length}", "{time}", "{current}")
+_PLACES = ("{energy}", "{length}", "{time}", "{current}", "{field}", "{temperature}")
 # Bi2Se3: H. Zhang, C.-X. Liu, X.-L. Qi, X. Dai, Z. Fang and S.-C. Zhang,
 # Nature Physics 5, 438 (2009).
 _VELOCITIES = {"Bi2Se3": 5.0e5}
@@ -98,16 +98,17 @@ class Units:
         """Name a unit.
 
         Args:
-            template: a text that may hold {energy}, {length}, {time} and {current}.
+            template: a text that may hold {energy}, {length}, {time}, {current}, {field} and
+                {temperature}.
 
         Returns:
             The text with the names of these units filled in.
         """
-        names = "ħv/L", "L", "L/v", "ev/L"
+        names = "ħv/L", "L", "L/v", "ev/L", "ħ/eL²", "ħv/L"
         if si := self._si():
             stated = str(self.length).strip()
             length = stated if spelled(stated) in _LENGTHS else f"({si[0]:g} m)"
-            names = "meV", length, "ps", "nA"
+            names = "meV", length, "ps", "nA", "T", "K"
         for place, name in zip(_PLACES, names, strict=True):
             template = template.replace(place, name)
         return re.sub(r"\((\w+)\)", r"\1", template)  # brackets around one word are not needed

@@ -9,7 +9,7 @@ import numpy as np
 
 from voxelize import Shell, build_shell
 from voxelize.base.checks import direction
-from voxelize.ends import WALLS, drawn_out, end_of
+from voxelize.ends import drawn_out, end_of
 
 from ..base.system import System
 from .directions import orientation
@@ -29,8 +29,7 @@ def at_their_ends(system: System, terminals: list[Terminal]) -> tuple[System, li
     for k, lead in enumerate(terminals):
         if isinstance(lead, Lead) and isinstance(lead.point, str):
             end = end_of(system.shell.surface, lead.point)
-            walls = WALLS.format(lead.point)
-            placed[k] = EndLead(*end, None, lead.superconducting, walls)
+            placed[k] = EndLead(*end, None, lead.superconducting, lead.point)
             names.append(lead.point)
     if not names:
         return system, placed

@@ -12,6 +12,7 @@ from voxelize import Shell, build_shell
 from voxelize.base.arrays import Array, length
 from voxelize.base.checks import direction, point
 from voxelize.base.errors import positive
+from voxelize.ends import WALLS
 
 from .arm import Arm, arm_of
 from .cut import Cut, between, cut_of
@@ -37,7 +38,7 @@ class Plane(NamedTuple):
     def of(cls, lead: Lead, name: str) -> Plane:
         radius = None if lead.radius is None else positive("radius", lead.radius)
         normal = direction("normal", lead.normal)
-        walls = lead.walls if isinstance(lead, EndLead) else None
+        walls = WALLS.format(lead.end) if isinstance(lead, EndLead) else None
         return cls(name, tuple(point("point", lead.point)), tuple(normal), radius, walls)
 
     def near(self, shell: Shell) -> Array | None:

@@ -33,9 +33,9 @@ class Lead:
 
 @dataclass(frozen=True)
 class EndLead(Lead):
-    """The lead of a named end, once that is drawn out. It continues the group `walls` alone."""
+    """The lead of a named end, once that is drawn out. It continues that end's walls alone."""
 
-    walls: str | None = None
+    end: str = ""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from .cut import cut_warnings
 from .ends import at_their_ends
 from .joined import Joined, join, offsets_of
 from .layout import Plane, arms_of, cuts_of, device_of
+from .marks import terminal_marks
 from .terminals import Contact, Lead
 
 LEAD_SCHEME = "calibrated"  # links of two steps would triple the work, and double a lead's cell
@@ -114,6 +115,7 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
     rows = rows_of(np.flatnonzero(inside), system.hamiltonian.orbitals)
     matrix = matrix[rows][:, rows]
     matrix.data *= system.lattice_energy
+    system = system.marked(partial(terminal_marks, found.shell, sites, terminals, cuts))
     return Terminated(system, joined, np.flatnonzero(inside), matrix, ordered)
 
 

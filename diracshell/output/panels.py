@@ -1,0 +1,194 @@
+"""The panels of a result: one for each variable that wants one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from voxelize import InputError
+from voxelize.base.arrays import length
+from voxelize.base.errors import unknown
+from voxelize.distance.queries import Nearest
+
+from ..results.labelled import Labelled
+from ..results.painted import Painted, painted, pictures
+from ..results.slices import Place, at, picked, places, sizes_of, study_axes
+from ..results.variable import Plane
+from ..results.vocabulary import ENERGY_OF, FAILED
+from .canvas import entitle
+from .curves import draw_curves, draw_levels
+from .diagram import draw_diagram, draw_table, is_table, plane_of
+from .painting import Field, paint
+from .scales import Scale
+from .section import section
+from .series import Series, is_series
+from .sight import Sight
+from .wording import caption, with_unit, words_for
+
+SPECTRUM = "energies"
+_ALIKE = 1.01  # a negative level must be nearer to zero than this to come before a positive one
+_TITLE_PAD = 20  # points, for the labels of the device's parts
+_STANDS_IN = 3.0  # edges of the finer mesh: how far the corners of the original may lie from it
+
+
+class Panel(NamedTuple):
+    """A variable's name, and a function that draws it on a pair of axes."""
+
+    name: str
+    draw: Callable[[Any], None]
+    aspect: float | None = None  # the width over the height, if the content fixes it
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which of a variable's pictures is drawn, and from where. As for `Result.plot`."""
+
+    index: int | None = None
+    level: int | None = None
+    view: Any = None
+
+    def place(self, result: Labelled, sizes: dict[str, int]) -> dict[str, int]:
+        """Among the dimensions of those sizes."""
+        place = dict.fromkeys(sizes, 0)
+        if self.index is not None:
+            count = math.prod(sizes.values())
+            if not -count <= self.index < count:
+                raise InputError(
+                    f"There is no picture number {self.index}. Give an index from 0 to {count - 1}."
+                )
+            indices = np.unravel_index(self.index % count, tuple(sizes.values()))
+            return dict(zip(sizes, map(int, indices), strict=True))
+        axes = study_axes(result)
+        if axes and axes.keys() <= sizes.keys():
+            first = np.unravel_index(result[FAILED].argmin(), tuple(axes.values()))
+            place |= zip(axes, map(int, first), strict=True)
+        for dim in sizes.keys() & ENERGY_OF.keys():
+            if self.level is not None and self.level > sizes[dim]:
+                raise InputError(
+                    f"There is no {dim} {self.level}. Give one from 1 to {sizes[dim]}."
+                )
+            place[dim] = self.level - 1 if self.level else lowest(result, dim, place)
+        return place
+
+
+def lowest(result: Labelled, dim: str, place: Place) -> int:
+    """The level or state nearest zero, and of two the positive one."""
+    if ENERGY_OF[dim] not in result:
+        return 0
+    point = {axis: place.get(axis, 0) for axis in study_axes(result)}
+    energies = np.nan_to_num(picked(result.variables[ENERGY_OF[dim]], point).values, nan=np.inf)
+    return int(np.argmin(np.abs(energies) * np.where(energies < 0, _ALIKE, 1)))
+
+
+def has_spectrum(result: Labelled) -> bool:
+    """Whether the result holds the energies of one set of states. They get the first panel."""
+    return SPECTRUM in result and result.variables[SPECTRUM].dims == ("state",)
+
+
+def flat_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
+    """Curves, maps and tables."""
+    for name, variable in result.variables.items():
+        if not is_series(name, variable):
+            continue
+        series = Series(result, name)
+        if plane := plane_of(series):
+            chosen = choice.place(result, series.others) if series.others else {}
+            for place in places(series.apart(*plane)):
+                yield Panel(name, partial(draw_diagram, series, plane, place | chosen))
+        elif series.along:
+            yield Panel(name, partial(draw_curves, series, series.along))
+        elif is_table(series):
+            yield Panel(name, partial(draw_table, series))
+
+
+def plane_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
+    """Cross-sections. A study has one for each of its points, and shows none."""
+    for name, variable in result.variables.items():
+        if not isinstance(plane := variable.draw, Plane) or study_axes(result):
+            continue
+        if {plane.positions, plane.outline, plane.marks} <= result.variables.keys():
+            place = choice.place(result, dict(list(sizes_of(variable).items())[:-1]))
+            yield Panel(name, partial(_draw_plane, result, name, plane, place))
+
+
+def _draw_plane(result: Labelled, name: str, plane: Plane, place: Place, axes: Any) -> None:
+    positions = result.variables[plane.positions]
+    values = picked(result.variables[name], place).values
+    outline = result[plane.outline]
+    section(
+        axes, positions.values, values, outline, result[plane.marks], plane.axes, positions.units
+    )
+    entitle(axes, caption(result, place))
+
+
+class _Scene:
+    """The mesh of one point of a study, as it is seen. Its panels share that work."""
+
+    def __init__(self, point: Labelled, mesh: Painted, view: Any) -> None:
+        self.mesh = mesh
+        shape = _sharpest(painted(point, fine=False), mesh)
+        self.sight = Sight(shape.vertices, shape.faces, view)
+        self._sampled = self.sight.sampler(mesh.vertices, mesh.faces)
+        self._unit = point.variables["vertices"].units
+
+    def draw(self, name: str, place: Place, title: str, axes: Any) -> None:
+        own = self.mesh.fields[name]
+        values, sizes = self.mesh.shown(name, place)
+        label = with_unit(words_for(name, own), own.units)
+        field = Field(self._sampled(values), label, Scale.of(sizes, own.noise))
+        parts = [part._replace(shares=self._sampled(part.shares)) for part in self.mesh.marks]
+        paint(axes, self.sight, self._unit, field, parts)
+        entitle(axes, title, pad=_TITLE_PAD if parts else None)
+
+
+def _sharpest(original: Painted | None, fine: Painted) -> Painted:
+    """The original, whose edges are sharper, unless the finer mesh is of another cell."""
+    if original is None or len(original.faces) == len(fine.faces):
+        return fine
+    edge = np.median(length(np.subtract(*fine.vertices[fine.faces[:, :2].T])))
+    furthest = Nearest(fine.vertices, fine.faces)(original.vertices)[0].max()
+    return original if furthest < _STANDS_IN * edge else fine
+
+
+def surface_panels(result: Labelled, choice: Choice, names: list[str]) -> Iterator[Panel]:
+    """Those of the fields with these names."""
+    scenes: dict[tuple[int, ...], _Scene] = {}
+    for name in names:
+        place = choice.place(result, pictures(result)[name])
+        of_study = {axis: place.get(axis, 0) for axis in study_axes(result)}
+        key = tuple(of_study.values())
+        if key not in scenes:
+            point = at(result, of_study)
+            if (mesh := painted(point, fine=True)) is None:
+                continue
+            scenes[key] = _Scene(point, mesh, choice.view)
+        scene = scenes[key]
+        if name in scene.mesh.fields:
+            draw = partial(scene.draw, name, place, caption(result, place))
+            yield Panel(name, draw, scene.sight.aspect)
+
+
+def panels(result: Labelled, choice: Choice, wanted: list[str]) -> list[Panel]:
+    """The spectrum, then curves, surfaces and planes; or those that are `wanted`, in that order."""
+    fields = {
+        name: sizes for name, sizes in pictures(result).items() if not wanted or name in wanted
+    }
+    found = []
+    if has_spectrum(result):
+        drawn = choice.place(result, next(iter(fields.values()))) if fields else {}
+        found.append(Panel(SPECTRUM, partial(draw_levels, result, drawn)))
+    found += flat_panels(result, choice)
+    found += surface_panels(result, choice, list(fields))
+    found += plane_panels(result, choice)
+    if not wanted:
+        return found
+    known = [*(panel.name for panel in found), *pictures(result)]
+    for name in wanted:
+        if name not in known:
+            raise unknown("picture", name, dict.fromkeys(known))
+    return [panel for name in wanted for panel in found if panel.name == name]

@@ -1,0 +1,42 @@
+"""Parts of a result: one point of a study, or one index of any dimension."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .labelled import Labelled
+from .variable import Variable
+from .vocabulary import FAILED
+
+Place = Mapping[str, int]  # an index for each of some dimensions
+
+
+def study_axes(result: Labelled) -> dict[str, int]:
+    """Their sizes, by name. A result that is no study's has none."""
+    return sizes_of(result.variables[FAILED]) if FAILED in result else {}
+
+
+def sizes_of(variable: Variable) -> dict[str, int]:
+    return dict(zip(variable.dims, variable.values.shape, strict=True))
+
+
+def places(sizes: Mapping[str, int]) -> Iterator[dict[str, int]]:
+    """Each combination of indices, with the last dimension running fastest."""
+    for index in np.ndindex(*sizes.values()):
+        yield dict(zip(sizes, index, strict=True))
+
+
+def picked(variable: Variable, place: Place) -> Variable:
+    """A variable without those of its dimensions that have an index."""
+    index = tuple(place.get(dim, slice(None)) for dim in variable.dims)
+    dims = tuple(dim for dim in variable.dims if dim not in place)
+    return replace(variable, dims=dims, values=np.asarray(variable.values[index]))
+
+
+def at(result: Labelled, place: Place) -> Labelled:
+    """All of a result at a place. A coordinate there becomes a single value."""
+    variables = {name: picked(variable, place) for name, variable in result.variables.items()}
+    return Labelled(variables, result.record, result.warnings)
