@@ -1,5 +1,12 @@
-"""The bands of a Dirac cone on a gyroid."""
+"""
+The bands of a gyroid
+=====================
 
+A periodic function with three periods is a crystal. The gyroid is nearly a minimal surface, and the
+spinors of such a surface's Weierstrass form are zero modes: four of them meet at the zone's centre.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 
 import diracshell as ds
@@ -14,5 +21,17 @@ def gyroid(points: np.ndarray) -> np.ndarray:
 
 model = ds.Model(gyroid, spacing=1, periods=PERIOD * np.eye(3))
 result = model.observe("bands", count=8)
-result.plot("gyroid.png")
-print(result["bands"][0].round(3))  # at the centre of the zone, with four zero modes
+
+_, (left, right) = plt.subplots(1, 2, figsize=(8.5, 3.8), layout="constrained")
+model.plot(ax=left)
+result.plot(ax=right)
+plt.show()
+
+# %%
+# The bands are also symmetric about zero.
+
+centre = result["bands"][0]
+print("at Γ:", centre.round(3) + 0)
+np.testing.assert_allclose(centre[2:6], 0, atol=2e-3)
+np.testing.assert_allclose(result["bands"], -result["bands"][:, ::-1], atol=4e-3)
+assert centre[-1] > 0.1

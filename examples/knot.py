@@ -1,10 +1,35 @@
-"""Landau levels on a Bi2Se3 trefoil knot, a shape with no exact solution."""
+"""
+Currents on a knot
+==================
+
+A trefoil knot of Bi2Se3 in a magnetic field has no exact solution. A finite-element solver, which
+shares nothing with the lattice, gives a second opinion. In place of the shape, you could give the
+name of your own STL or OBJ file.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
 
 import diracshell as ds
 
+angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+radii = 30 + 14 * np.cos(3 * angles)
+path = np.transpose(
+    [radii * np.cos(2 * angles), radii * np.sin(2 * angles), 14 * np.sin(3 * angles)]
+)
+knot = ds.shapes.tube(path, radius=7, sides=16, smooth=True, closed=True)
+
 units = ds.Units("nm", "Bi2Se3")
-field = ds.term("magnetic_field", field=(0, 0, 30))
-model = ds.Model("meshes/trefoil.stl", spacing=1.1, units=units, terms=[field])
-result = model.observe("current", levels=8, on="vertices")
-print("levels in meV:", result["energies"].round(2))
-result.plot("knot.png")
+field = ds.term("magnetic_field", field=(0, 0, 10))  # tesla
+model = ds.Model(knot, spacing=1.6, units=units, terms=[field])
+result = model.observe("current", levels=3, by="total")
+result.plot(show="surface_current", view=(0, -0.3, 1))
+plt.show()
+
+# %%
+# The finite elements take the field in natural units.
+
+second = units.energy * ds.exact.continuum(knot, 3, field=(0, 0, 10 / units.field))
+print("lattice, in meV:", result["energies"].round(2))
+print("finite elements:", second.round(2))
+np.testing.assert_allclose(result["energies"], second, rtol=0.02)

@@ -1,21 +1,13 @@
-"""The examples, judged by the physics that they print and store."""
-
-import re
+"""The study files among the examples. The scripts check themselves, when docs/build runs them."""
 
 import numpy as np
 import pytest
-import trimesh
 from processes import succeeds
 from shapes import ROOT, SAMPLES
 
 import diracshell as ds
 
 pytestmark = pytest.mark.slow
-NUMBER = r"-?\d+\.?\d*(?:e-?\d+)?"
-
-
-def numbers(text):
-    return np.array(re.findall(NUMBER, text), float)
 
 
 def study(workspace, name):
@@ -23,50 +15,9 @@ def study(workspace, name):
     return ds.Result.open(workspace / "examples" / f"{name}.nc")
 
 
-def test_every_example_has_a_test():
-    names = [path.stem for path in (ROOT / "examples").iterdir() if path.suffix in (".py", ".toml")]
+def test_every_study_has_a_test():
+    names = [path.stem for path in (ROOT / "examples").glob("*.toml")]
     assert [name for name in names if f"test_{name}" not in globals()] == []
-
-
-def test_knot(workspace):
-    printed = numbers(succeeds(workspace, "examples/knot.py"))
-    units = ds.Units("nm", "Bi2Se3")
-    true = ds.exact.continuum(SAMPLES / "trefoil.stl", 8, (0, 0, 30 / units.field)) * units.energy
-    np.testing.assert_allclose(printed, true, atol=0.02 * true.max())
-    assert (workspace / "knot.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_gyroid(workspace):
-    """The spinors of a minimal surface's Weierstrass form are four zero modes."""
-    printed = numbers(succeeds(workspace, "examples/gyroid.py"))
-    np.testing.assert_allclose(printed[2:6], 0, atol=2e-3)
-    np.testing.assert_allclose(printed, -printed[::-1], atol=2e-3)
-    assert printed[-1] > 0.1
-    assert (workspace / "gyroid.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_monopole(workspace):
-    printed = re.findall(r"E R = \[(.*?)\]", succeeds(workspace, "examples/monopole.py"), re.S)
-    for charge, row in zip((1, 2, 3), printed, strict=True):
-        true = [0] * charge + [np.sqrt(1 + charge)] * (2 + charge)
-        np.testing.assert_allclose(numbers(row), true, atol=0.01)
-
-
-def test_vortex(workspace):
-    printed = succeeds(workspace, "examples/vortex.py")
-    without, with_vortex = map(float, re.findall(f"level is ({NUMBER})", printed))
-    assert 0.1 < without < 0.45  # an Andreev level of the bare caps, under the pairing's gap
-    assert with_vortex < 0.01 * without
-
-
-def test_wire(workspace):
-    rows = np.array(
-        [numbers(line) for line in succeeds(workspace, "examples/wire.py").splitlines()]
-    )
-    flux, _, conductance, channels = rows.T
-    assert channels.tolist() == [2, 2, 1, 1]
-    assert (conductance[flux == 0] < 1.99).all()
-    np.testing.assert_allclose(conductance[flux == 0.5], 1, atol=0.01)
 
 
 def test_disorder(workspace):
@@ -76,20 +27,6 @@ def test_disorder(workspace):
     count = np.trapezoid(result["dos"][..., near_zero], result["energy"][near_zero])
     np.testing.assert_allclose(count.mean(axis=-1), 2 * (2 + 4 + 6), rtol=0.1)
     assert (np.diff(result["participation"][0].mean(axis=(1, 2))) < 0).all()
-
-
-def test_majorana(workspace):
-    """The flux beyond half a quantum is a mass, which wins where it exceeds √(μ² + Δ²)."""
-    result = study(workspace, "majorana")
-    perimeter = trimesh.load(SAMPLES / "nanowire.stl").section((0, 0, 1), (0, 0, 0)).length
-    mass = 2 * np.pi * (0.5 - result["flux"][:, None]) / perimeter
-    excess = mass - np.hypot(result["mu"], 0.02)
-    clear = np.abs(excess) > 0.002
-    np.testing.assert_array_equal(result["majorana_number"][0][clear], np.sign(excess)[clear])
-
-    (image,) = result.plot().axes[0].collections
-    np.testing.assert_array_equal(image.get_array(), result["signed_gap"][0].T)
-    assert image.norm.vmin == -image.norm.vmax
 
 
 def test_junction(workspace):
@@ -117,3 +54,9 @@ def test_gate(workspace):
     lowest = result["fine_surface_density"][0, :2, 0] @ under / result["degeneracy"][0, :2, 0]
     slope = np.diff(result["energies"][0, :2, 0]) / np.diff(result["gate"][:2])
     assert slope == pytest.approx(lowest.mean(), rel=0.1)
+
+
+def test_every_script_checks_its_numbers():
+    scripts = list((ROOT / "examples").glob("*.py"))
+    assert len(scripts) >= 10
+    assert [path.name for path in scripts if "assert" not in path.read_text("utf-8")] == []

@@ -3,13 +3,12 @@
 import doctest
 import inspect
 import re
-import shlex
 from importlib import import_module
 
 import numpy as np
 import pytest
 from built_ins import BUILT_INS
-from processes import succeeds
+from pages import blocks, run_page
 from shapes import ROOT
 
 import diracshell as ds
@@ -18,6 +17,7 @@ from diracshell.cli.arguments import parser
 from diracshell.registry import hooks
 from diracshell.registry.loading import KINDS
 
+NUMBER = r"\d+\.?\d*"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -64,18 +64,12 @@ def test_links_lead_somewhere(path):
     ids=lambda path: path.name,
 )
 def test_code_in_the_manual_runs(path, workspace):
-    """A block that starts with '# name.py' or '# name.toml' is that file. The others are run."""
-    script = ""
-    for language, block in re.findall(
-        r"(?s)```(python|toml|console)\n(.*?)```", path.read_text("utf-8")
-    ):
-        if named := re.match(r"# (\S+\.(?:py|toml))\n", block):
-            (workspace / named[1]).write_text(block, "utf-8")
-        elif language == "python":
-            script += block
-        for command in re.findall(r"(?m)^\$ diracshell (.*)", block):
-            succeeds(workspace, "-m", "diracshell", *shlex.split(command))
-    succeeds(workspace, "-c", script)
+    """Its `text` blocks are what it prints, but for the last digits."""
+    printed = run_page(path, workspace)
+    if shown := "".join(block for _, block in blocks(path, "text")):
+        assert re.sub(NUMBER, "", printed).split() == re.sub(NUMBER, "", shown).split()
+        found, expected = (np.array(re.findall(NUMBER, own), float) for own in (printed, shown))
+        np.testing.assert_allclose(found, expected, rtol=0.05)
 
 
 def public():

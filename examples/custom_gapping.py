@@ -1,0 +1,36 @@
+"""
+Your own gapping
+================
+
+The shell's inner face has a cone of its own, which a gapping must remove. Any function of the shell
+can be one. This one spreads a mass over the innermost layers, in place of the last layer alone.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import diracshell as ds
+import voxelize
+
+
+def ramp(shell: voxelize.Shell, layers: float = 2.0) -> ds.Gap:
+    """A mass τy that rises to 1 over so many layers, toward the hollow."""
+    above_the_hollow = shell.distances + shell.inner
+    size = np.clip(1.5 - above_the_hollow / layers, 0, 1)
+    return ds.Gap(onsite=size[:, None, None] * ds.pauli("0y"))
+
+
+model = ds.Model(ds.shapes.torus(radius=18, tube_radius=9), spacing=1, gapping=ramp)
+result = model.observe("cross_section", levels=8, normal="y")
+exact = ds.exact.torus(8, 18, 9)
+
+_, axes = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained", width_ratios=(1, 2))
+result.plot(ax=axes)
+axes[0].step(np.arange(1, 9), exact, "k", where="mid", linewidth=0.8, label="exact")
+axes[0].legend(frameon=False)
+plt.show()
+
+np.testing.assert_allclose(result["energies"], exact, rtol=0.005)
+
+# %%
+# To use it by name, or to share it, make it a :doc:`plugin <../plugins>`.
