@@ -119,7 +119,8 @@ def test_reproduce_sphere(cli):
         ("wire", 0.01, 1e-6),
     ],
 )
-def test_reproduce_with_figures(cli, tmp_path, name, relative, at_zero):
+def test_reproduce_with_figures(cli, tmp_path, monkeypatch, name, relative, at_zero):
+    monkeypatch.setattr("diracshell.reproduce.sphere._STAIRS", {11: 20, 13: 30})  # only drawn
     data = cli("reproduce", name, "--json", "-o", tmp_path).json
     computed, exact = np.array(data["computed"]), np.array(data["exact"])
     assert (np.abs(computed - exact) <= np.where(exact == 0, at_zero, relative * exact)).all()

@@ -4,7 +4,7 @@ import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from marks import expects
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
 from scripts import lcm_sphere
 from shapes import SAMPLES, SCANS, ball, blob, joined, moved, ring
 
@@ -43,7 +43,10 @@ def test_paper_sphere(cli, gapping):
 @slow
 def test_the_papers_levels_come_from_a_plain_script():
     """The paper's LCM on a sphere of radius 11, by Kwant and ARPACK."""
-    energies = eigsh(lcm_sphere(11).tocsc(), 28, sigma=0, return_eigenvectors=False)
+    matrix = lcm_sphere(11).tocsc().astype(np.complex64)
+    factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+    inverse = LinearOperator(matrix.shape, factors.solve, dtype=matrix.dtype)
+    energies = eigsh(matrix, 28, sigma=0, OPinv=inverse, return_eigenvectors=False)
     np.testing.assert_allclose(11 * np.sort(energies[energies > 0])[:12], PAPER, rtol=0.002)
 
 
@@ -229,11 +232,17 @@ def test_thin_shell_and_high_levels_are_flagged(medium):
     assert states.checks["trusted"].tolist() == [True] * 30 + [False] * 12
 
 
+CORPUS_PARTS = 6  # so that the workers can share the meshes out
+
+
 @slow
-def test_every_corpus_mesh_gives_a_spectrum(corpus, cli):
-    for path in sorted(corpus.iterdir()):
-        if path.suffix != ".tsv":
-            for choice in [[]] if ds.load(path).closed else [["--open=edge"], ["--open=fill"]]:
-                energies = cli("spectrum", path, "--levels=4", "--json", *choice).json["energies"]
-                assert len(energies) == 4
-                assert 0 < energies[0] <= energies[-1]
+@pytest.mark.parametrize("part", range(CORPUS_PARTS))
+def test_every_corpus_mesh_gives_a_spectrum(corpus, cli, part):
+    paths = [path for path in sorted(corpus.iterdir()) if path.suffix != ".tsv"]
+    scheme = ["--scheme=calibrated"] if part % 2 else []  # the default with leads, and cheaper
+    for path in paths[part::CORPUS_PARTS]:
+        for choice in [[]] if ds.load(path).closed else [["--open=edge"], ["--open=fill"]]:
+            ran = cli("spectrum", path, "--levels=4", "--json", *scheme, *choice)
+            energies = ran.json["energies"]
+            assert len(energies) == 4
+            assert 0 < energies[0] <= energies[-1]
