@@ -47,3 +47,7 @@ plt.show()
 
 away = np.abs(phases - np.pi) > 0.4
 np.testing.assert_allclose(result["supercurrent"][away], exact[away], atol=0.04 * exact.max())
+
+# No level is steeper than Δ/2.
+slopes = np.diff(result["andreev_levels"], axis=0) / phases[1]
+assert np.abs(slopes).max() < PAIRING / 2

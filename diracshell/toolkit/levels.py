@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,6 @@ from ..states.eigenstates import Eigenstates
 from ..states.search import Request
 from ..states.within import Census, grown, solved_within
 
-_SIGNLESS = 1e-5  # in lattice units: rounding may give a level under this either sign
 _RESIDUAL = 3e-4  # in lattice units: of the states that make a basis
 
 
@@ -112,16 +110,8 @@ class PhaseSweep:
 
     def _levels(self, phase: float) -> PhaseLevels:
         low = self._projected.low(Twist.weights(phase), reach=self._reach).true()
-        upper = _upper_half(low.energies)
+        upper = np.flatnonzero(low.energies > 0)
+        upper = upper[np.argsort(low.energies[upper], kind="stable")]
         slopes = low.means(self._projected.matrix(Twist.slopes(phase)))[upper]
         weights = low.means(self._layer)[upper]
-        return PhaseLevels(self._unit * np.abs(low.energies[upper]), self._unit * slopes, weights)
-
-
-def _upper_half(energies: Array) -> Array:
-    """The indices of one level of each pair ±E, in ascending order. Majorana modes keep theirs."""
-    order = np.argsort(np.abs(energies), kind="stable")
-    pairs = math.ceil((np.abs(energies) < _SIGNLESS).sum() / 2)
-    zeros, rest = np.split(order, [2 * pairs])
-    zeros = zeros[np.argsort(energies[zeros], kind="stable")[pairs:]]
-    return np.r_[zeros, rest[energies[rest] > 0]]
+        return PhaseLevels(self._unit * low.energies[upper], self._unit * slopes, weights)

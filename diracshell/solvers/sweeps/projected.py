@@ -148,7 +148,11 @@ class Projected:
         small = span.conj().T @ moved
         left = np.vstack([moved - span @ small, beyond @ span])
         leaks, axes = np.linalg.eigh(left.conj().T @ left)
-        kinds = np.split(axes, [np.searchsorted(leaks, _FALSE**2)], axis=1)
+        sound = int(np.searchsorted(leaks, _FALSE**2))
+
+        # Real states come in pairs. An odd one out would lie at zero, and mix with Majorana modes.
+        paired = sound if np.iscomplexobj(self.basis) else sound - sound % 2
+        kinds = [axes[:, :paired], axes[:, sound:]]
         solved = [np.linalg.eigh(self._factor * (own.conj().T @ small @ own)) for own in kinds]
         energies = np.concatenate([values for values, _ in solved])
         mixers = np.hstack([own @ turn for own, (_, turn) in zip(kinds, solved, strict=True)])
