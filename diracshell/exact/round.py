@@ -22,7 +22,7 @@ def sphere(count: int, radius: float = 1.0, charge: int = 0) -> Array:
 
     Args:
         count: how many, with their multiplicity.
-        radius: R.
+        radius: the sphere's, R.
         charge: q, the flux quanta of a monopole at its centre.
 
     Returns:

@@ -51,11 +51,11 @@ def tidy(axes: Any) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def write(figure: Any, path: str | os.PathLike[str] | None) -> None:
-    """The figure, if a path is given."""
+def write(figure: Any, path: str | os.PathLike[str] | None, *, fitted: bool = False) -> None:
+    """The figure, if a path is given. The page of a `fitted` one just holds all that is drawn."""
     if path is not None:
         with replacing(check_writable(path, PICTURES)) as scratch:
-            figure.savefig(scratch, dpi=_DOTS_PER_INCH)
+            figure.savefig(scratch, dpi=_DOTS_PER_INCH, bbox_inches="tight" if fitted else None)
 
 
 def finish(figure: Any, path: str | os.PathLike[str] | None) -> Any:

@@ -24,8 +24,8 @@ from .sight import Sight
 Path = str | os.PathLike[str] | None
 
 # In inches.
-_PANEL = (4.6, 3.8)
-_AROUND = (1.0, 0.9)  # a surface: for its colour bar; for its title and scale bar
+_PANEL = (4.8, 4.0)
+_AROUND = (1.0, 1.2)  # a surface: for its colour bar; for its title and scale bar
 _ROW = 7.0  # the width of a row that holds one long surface: a journal's page
 _LOWEST_ROW = 2.2  # so that the colour bar has room for its label
 
@@ -62,8 +62,6 @@ def arranged(found: Sequence[Panel], *, managed: bool = True) -> Any:
     for panel in found:
         cell = grid[rows[id(panel)], :] if _is_long(panel) else grid[cells[id(panel)]]
         panel.draw(figure.add_subplot(cell))
-    if any(panel.aspect for panel in found):
-        figure.get_layout_engine().execute(figure)  # a fixed aspect takes a further pass to settle
     return figure
 
 
@@ -89,7 +87,7 @@ def _into(ax: Any, found: list[Panel]) -> Any:
 
 def _shown(found: list[Panel], path: Path, ax: Any) -> Any:
     figure = arranged(found) if ax is None else _into(ax, found)
-    write(figure, path)
+    write(figure, path, fitted=ax is None)
     return figure if ax is None else ax
 
 

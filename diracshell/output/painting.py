@@ -17,6 +17,7 @@ from voxelize.base.arrays import Array, length, unit
 from ..results.painted import BORDER, Part, in_the_device
 from .bearings import add_bearings, round_length
 from .canvas import GREEN, HUES, ORANGE, literal
+from .labels import name_parts
 from .scales import Scale, colour_bar
 from .sight import Sight
 
@@ -32,8 +33,6 @@ _RULING = 0.12
 _DARK = 0.25  # of green, which is most of a colour's brightness
 _ARROWS = 300  # over the whole picture
 _SHORTEST_ARROW = 0.08  # of the longest
-_LABEL_POINTS = 13  # from one line of labels to the next
-_LABEL_WIDTH = 0.25  # of the picture: labels that are nearer than this must be on different lines
 
 
 class Field(NamedTuple):
@@ -70,16 +69,16 @@ def paint(
     if field:
         image[has_value] = _colours_of(axes, sight, field, has_value)
     image = sight.image(image, 0.0)
-    ink = np.ones_like(image)  # black, but white on what is dark
-    ink[..., :3] = (image[..., 1:2] < _DARK) & (image[..., 3:] > 0)
+    is_dark = np.median(image[sight.covered, 1]) < _DARK
+    ink = np.array([is_dark, is_dark, is_dark, 1])  # black, or white on a dark map
     for pixels, strength in ((sight.rulings(step), _RULING), (sight.edges(), _EDGE)):
-        image[pixels] += strength * (ink[pixels] - image[pixels])
+        image[pixels] += strength * (ink - image[pixels])
     axes.imshow(image, origin="lower", extent=sight.extent, interpolation="antialiased")
 
     for part, hue in zip(parts, hues, strict=True):
         if field and not part.mark.replaces:
             _outline(axes, sight, np.where(has_value, part.shares, np.nan), hue)
-    _name_parts(axes, sight, parts, hues, above=field is not None)
+    name_parts(axes, sight, parts, hues, above=field is not None)
     axes.set(xlim=sight.extent[:2], ylim=sight.extent[2:], aspect="equal")
     axes.set_axis_off()
     add_bearings(axes, sight, step, length_unit)
@@ -130,38 +129,3 @@ def _outline(axes: Any, sight: Sight, shares: Array, hue: str) -> None:
             sight.image(shares), [BORDER], origin="lower", extent=sight.extent, colors=hue
         )
         lines.set(linewidth=1.2, path_effects=[withStroke(linewidth=2.4, foreground="white")])
-
-
-def _name_parts(
-    axes: Any, sight: Sight, parts: Sequence[Part], hues: list[str], *, above: bool
-) -> None:
-    """Each on its middle, or with `above` at its top, where the label hides no values."""
-    places = sight.points @ sight.turn[:2].T
-    left, right, bottom, top = sight.extent
-    taken: list[tuple[Array, int]] = []
-    for part, hue in zip(parts, hues, strict=True):
-        own = places[part.covered]
-        label = part.label
-        is_raised = above and not part.mark.replaces
-        if not len(own):
-            label += " (not in view)"
-            place = np.array([(left + right) / 2, top])
-        else:
-            middle = own.mean(axis=0)
-            if is_raised:
-                middle[1] = top + (top - bottom)
-            place = own[np.argmin(length(own - middle))]
-        near = _LABEL_WIDTH * np.array([right - left, (top - bottom) / 2])
-        line = max((k + 1 for at, k in taken if (np.abs(at - place) < near).all()), default=0)
-        taken.append((place, line))
-        axes.annotate(
-            literal(label),
-            place,
-            (0, _LABEL_POINTS * (is_raised / 2 - line)),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize="small",
-            bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": hue, "alpha": 0.9},
-            annotation_clip=False,
-        )

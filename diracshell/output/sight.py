@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from voxelize import InputError
 from voxelize.base.arrays import Array, area_vectors, barycentric, dot, unit
 from voxelize.distance.queries import Nearest
 
@@ -44,6 +45,8 @@ class Sight:
 
         seen, depths = _nearest_faces(((turned - corner) / self.pixel)[faces], height, width)
         self.covered = seen >= 0
+        if not self.covered.any():
+            raise InputError("This sheet would be seen edge on. Give another `view`, or none.")
         rows, columns = np.nonzero(self.covered)
         places = np.column_stack([columns, rows, depths[self.covered]])
         self.points = (corner + self.pixel * places) @ self.turn

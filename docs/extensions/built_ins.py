@@ -21,7 +21,7 @@ def _plain(line: str) -> str:
     for k in range(0, len(pieces), 2):  # those outside code
         plural = "\\ " if k and pieces[k][:1].isalpha() else ""
         pieces[k] = plural + pieces[k].replace("|", r"\|").replace("*", r"\*")
-    return "`".join(pieces)
+    return "`".join(pieces).replace("±`", "± `")
 
 
 def _signature(entry: Entry) -> str:

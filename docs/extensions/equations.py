@@ -8,8 +8,10 @@ from xml.etree import ElementTree
 
 import ziamath
 from docutils import nodes
+from sphinx.util import logging
 
 _SIZE = 17  # pixels, to match the text's 16
+_TALLEST = 8 * _SIZE  # ziamath can stretch a bracket around a sum without end
 
 
 def _drawn(latex: str, *, inline: bool) -> str:
@@ -19,8 +21,10 @@ def _drawn(latex: str, *, inline: bool) -> str:
     picture = equation.svgxml()
     picture.set("role", "img")
     picture.set("aria-label", latex)
+    _, top, _, height = map(float, picture.attrib["viewBox"].split())
+    if height > _TALLEST:
+        logging.getLogger(__name__).warning(r"Use \Big in place of \left and \right in %s", latex)
     if inline:
-        _, top, _, height = map(float, picture.attrib["viewBox"].split())
         picture.set("style", f"vertical-align: {-(top + height):.2f}px")
     title = f"<title>{html.escape(latex)}</title></svg>"
     return ElementTree.tostring(picture, encoding="unicode").removesuffix("</svg>") + title

@@ -1,5 +1,7 @@
 """Figures, judged by what a reader would take from them."""
 
+import itertools
+
 import made_up
 import numpy as np
 import pytest
@@ -54,6 +56,12 @@ def test_a_value_has_its_colour_on_every_face():
     colours, _ = pixels(result.plot().axes[0])
     is_exact = np.abs(colours - colormaps["viridis"](1.0)[:3]).max(axis=1) < 1e-9
     assert is_exact.mean() > 0.9  # the rest are lines
+
+
+def test_a_sheet_cannot_be_seen_edge_on():
+    result = made_up.on_surface(ds.shapes.disk(5), lambda points: points[:, 0])
+    with pytest.raises(ds.InputError, match="edge on"):
+        result.plot(view=(1, 0, 0))
 
 
 def test_a_signed_map_is_white_at_zero_and_drawn_to_scale():
@@ -148,13 +156,16 @@ def device():
 @expects("bends", "bent cone", "thin parts")
 def test_a_device_shows_its_parts_also_once_stored(device, tmp_path):
     model, terminals = device
-    parts = ["potential", "lead 0", "lead 1", "contact 2", "left out"]
+    parts = ["left out", "contact 2", "lead 1", "lead 0", "potential"]
     assert texts(model.plot(terminals=terminals, view=(1, 0, 0)).axes[0]) == parts
 
     result = model.observe("conductance", terminals=terminals, energies=0.2, densities=True)
     result.save(tmp_path / "r.nc")
     table, picture, _ = ds.Result.open(tmp_path / "r.nc").plot(view=(1, 0, 0)).axes
     assert texts(picture) == parts
+    picture.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in picture.texts]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
     shown = [float(text.replace("−", "-")) for text in texts(table)]
     np.testing.assert_allclose(shown, result["conductance"].ravel(), atol=1e-3)
 

@@ -1,0 +1,68 @@
+"""The names of a device's parts, placed on its picture so that none covers another."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from voxelize.base.arrays import Array, length
+
+from ..results.painted import Part
+from .canvas import literal
+from .sight import Sight
+
+# In points, with the label's frame.
+_LETTER = 5.5
+_LINE = 14.0
+
+_SHRUNK = 0.8  # the share of its axes that a picture may be left with, once the figure is laid out
+
+
+def name_parts(
+    axes: Any, sight: Sight, parts: Sequence[Part], hues: list[str], *, above: bool
+) -> None:
+    """Each on its middle. With `above`, those that hold values are named at their top instead."""
+    left, right, bottom, top = sight.extent
+    room = axes.get_position(original=True).size * axes.figure.bbox.size * 72 / axes.figure.dpi
+    points_a_unit = _SHRUNK * min(room / [right - left, top - bottom])
+    pixels = sight.points @ sight.turn[:2].T
+
+    taken: list[tuple[Array, Array]] = []
+    for part, hue in reversed(list(zip(parts, hues, strict=True))):  # the terminals choose first
+        label = part.label
+        is_raised = above and not part.mark.replaces
+        if len(own := pixels[part.covered]):
+            aim = own.mean(axis=0)
+            if is_raised:
+                aim[1] = top + (top - bottom)
+            place = own[np.argmin(length(own - aim))]
+        else:
+            label += " (not in view)"
+            place = np.array([(left + right) / 2, top])
+        size = np.array([_LETTER * len(label), _LINE])
+        rise = _free_line(points_a_unit * place, size, _LINE / 2 * is_raised, taken)
+        taken.append((points_a_unit * place + [0, rise], size))
+        axes.annotate(
+            literal(label),
+            place,
+            (0, rise),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize="small",
+            bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": hue, "alpha": 0.9},
+            annotation_clip=False,
+        )
+
+
+def _free_line(place: Array, size: Array, first: float, taken: list[tuple[Array, Array]]) -> float:
+    """The first height over a place, going down, at which a label meets none of those boxes."""
+
+    def is_free(rise: float) -> bool:
+        middle = place + np.array([0, rise])
+        return all((np.abs(middle - other) >= (size + own) / 2).any() for other, own in taken)
+
+    return next(filter(is_free, itertools.count(first, -_LINE / 2)))
