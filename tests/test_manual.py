@@ -63,8 +63,9 @@ def test_links_lead_somewhere(path):
     [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))],
     ids=lambda path: path.name,
 )
-def test_code_in_the_manual_runs(path, workspace):
+def test_code_in_the_manual_runs(path, workspace, monkeypatch):
     """Its `text` blocks are what it prints, but for the last digits."""
+    monkeypatch.setenv("DIRACSHELL_THREADS", "1")  # an estimate of memory depends on them
     printed = run_page(path, workspace)
     if shown := "".join(block for _, block in blocks(path, "text")):
         assert re.sub(NUMBER, "", printed).split() == re.sub(NUMBER, "", shown).split()

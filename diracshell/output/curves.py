@@ -55,6 +55,7 @@ def draw_curves(series: Series, along: str, axes: Any) -> None:
     ticks = [literal(item) for item in x] if is_named else x[order]
 
     groups = list(series.groups(along))
+    dashes = _DASHES if series.names else _DASHES[:1]
     handles = []
     for k, (group, colour) in enumerate(zip(groups, _colours(len(groups)), strict=True)):
         means = group.values[order]
@@ -62,9 +63,9 @@ def draw_curves(series: Series, along: str, axes: Any) -> None:
             ticks,
             means,
             color=colour,
-            linestyle=_DASHES[k % len(_DASHES)] if series.names else "-",
+            linestyle="" if is_named else dashes[k % len(dashes)],  # nothing lies between two names
             linewidth=1.4,
-            marker="o" if len(x) <= _MOST_MARKERS else "",
+            marker="o" if is_named or len(x) <= _MOST_MARKERS else "",
             markersize=3,
         )
         drawn[0].set_label(literal(group.label))

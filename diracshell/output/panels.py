@@ -97,7 +97,9 @@ def flat_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
             continue
         series = Series(result, name)
         if plane := plane_of(series):
-            chosen = choice.place(result, series.others) if series.others else {}
+            chosen = Choice(level=choice.level).place(
+                result, series.others
+            )  # `index` is for surfaces
             for place in places(series.apart(*plane)):
                 yield Panel(name, partial(draw_diagram, series, plane, place | chosen))
         elif series.along:

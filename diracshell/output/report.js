@@ -6,7 +6,7 @@ const data = JSON.parse(byId("data").textContent);
 const OPTIONS = { responsive: true, displaylogo: false, displayModeBar: false };
 const [PLAIN, DRAWN] = data.hues;
 const SIGNED = ["#053061", "#4393c3", "#f7f7f7", "#d6604d", "#67001f"].map((hue, k) => [k / 4, hue]);
-const ZOOM = 1.5; // the diagonal of the surface's box, in Plotly's units, on a panel that is WIDE
+const ZOOM = 1.85; // the diagonal of the surface's box, in Plotly's units, on a panel that is WIDE
 const WIDE = 560; // pixels
 const UNLIT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
 const LIT = { ambient: 0.6, diffuse: 0.5, specular: 0, vertexnormalsepsilon: 0, facenormalsepsilon: 0 };

@@ -86,7 +86,7 @@ class Result(Labelled):
 
         Args:
             path: a .png, .pdf or .svg file to write the figure to.
-            index: picks one of a map's pictures, such as a time or a point of a study. It is an
+            index: picks one of a surface's pictures, such as a time or a point of a study. It is an
                 index into their array, flattened, so the first is 0.
             level: picks a level or a state by its number in the figures, so the first is 1. By
                 default, the one nearest zero energy.

@@ -94,5 +94,5 @@ def _name_the_shade(axes: Any, axis: str, middle: float, share: float) -> None:
         where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
         axes.text(middle, 0.98, "not trusted", rotation=90, **where, **style)
     else:
-        where = {"transform": axes.get_yaxis_transform(), "va": "center"}
-        axes.text(0.02, middle, "not trusted", **where, **style)
+        where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": "center"}
+        axes.text(0.5, middle, "not trusted", **where, **style)

@@ -195,6 +195,7 @@ def test_two_parameters_give_a_map_with_their_units():
     axes = {"mu": [2, 0, 1], "b": [0, 1, 2, 3], "seed": [0, 1]}
     record = {"parameter_units": {"mu": "meV"}}
     result = made_up.study(axes, record, energies=(["state"], values))
+    assert result.plot(index=5).axes[0].get_title().startswith("state 1")
     picture, _ = result.plot(level=2).axes
     (image,) = picture.collections
     np.testing.assert_array_equal(image.get_array(), values[0, [1, 2, 0], :, :, 1].mean(axis=2).T)
