@@ -49,5 +49,6 @@ html_math_renderer = "drawn"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 html_show_copyright = False
+html_show_search_summary = False  # it fetches pages, which a browser refuses from a folder
 copybutton_prompt_text = r"\$ |>>> |\.\.\. "
 copybutton_prompt_is_regexp = True

@@ -97,9 +97,8 @@ def flat_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
             continue
         series = Series(result, name)
         if plane := plane_of(series):
-            chosen = Choice(level=choice.level).place(
-                result, series.others
-            )  # `index` is for surfaces
+            without_index = Choice(level=choice.level)  # which is meant for surfaces
+            chosen = without_index.place(result, series.others)
             for place in places(series.apart(*plane)):
                 yield Panel(name, partial(draw_diagram, series, plane, place | chosen))
         elif series.along:
