@@ -195,13 +195,14 @@ def test_two_parameters_give_a_map_with_their_units():
     axes = {"mu": [2, 0, 1], "b": [0, 1, 2, 3], "seed": [0, 1]}
     record = {"parameter_units": {"mu": "meV"}}
     result = made_up.study(axes, record, energies=(["state"], values))
-    assert result.plot(index=5).axes[0].get_title().startswith("state 1")
-    picture, _ = result.plot(level=2).axes
+    for options in ({}, {"index": 5}):  # the state nearest zero, as an index is for surfaces
+        assert result.plot(**options).axes[0].get_title().startswith("state 2")
+    picture, _ = result.plot(level=1).axes
     (image,) = picture.collections
-    np.testing.assert_array_equal(image.get_array(), values[0, [1, 2, 0], :, :, 1].mean(axis=2).T)
+    np.testing.assert_array_equal(image.get_array(), values[0, [1, 2, 0], :, :, 0].mean(axis=2).T)
     assert image.norm.vmin == -image.norm.vmax
     assert (picture.get_xlabel(), picture.get_ylabel()) == ("μ [meV]", "b")
-    assert picture.get_title() == "state 2, mean of 2 seeds"
+    assert picture.get_title() == "state 1, mean of 2 seeds"
 
 
 @pytest.mark.parametrize(("count", "is_map"), [(3, False), (9, True)])

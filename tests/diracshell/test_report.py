@@ -42,6 +42,7 @@ def test_a_level_can_be_picked_and_the_record_read(small, tmp_path, cli):
     assert not re.search(r"""(src|href)=["']?http""", dom)
 
 
+@pytest.mark.slow
 @expects("leak")
 def test_a_study_has_a_control_for_each_parameter(tmp_path):
     def heavy(model):
