@@ -30,7 +30,9 @@ def test_a_short_and_a_long_junction(length, half):
     turn = np.linspace(0, 2 * np.pi, 40)
     result = model.observe("supercurrent", region="z > 0", phases=np.r_[turn, PHASES])
     exact = josephson_current(PHASES, length, 0.15, 0.05, np.arange(-30, 31) / 8)
-    np.testing.assert_allclose(result["supercurrent"][len(turn) :], exact, rtol=0.025)
+    around, chosen = np.split(result["supercurrent"], [len(turn)])
+    np.testing.assert_allclose(chosen, exact, rtol=0.025)
+    np.testing.assert_allclose(around, -around[::-1], atol=5e-3 * exact.max())
 
     # No level is steeper than Δ/2. The Majorana modes at the far ends are the first at each phase.
     levels = result["andreev_levels"][: len(turn)]

@@ -22,6 +22,7 @@ _CHUNK = 8192  # rows at a time
 _SKETCH = 6  # rows for each function. No length then shrinks to under 0.6 of itself
 _SPARE = 12  # states beyond the wanted ones, among which a gap is sought to end at
 _FALSE = 0.15  # in lattice units: a state with such a residual is none
+_AT_ZERO = 1e4  # ⟨H²⟩ over E², beyond which a state counts as lying at zero
 
 
 class Low(NamedTuple):
@@ -148,11 +149,9 @@ class Projected:
         small = span.conj().T @ moved
         left = np.vstack([moved - span @ small, beyond @ span])
         leaks, axes = np.linalg.eigh(left.conj().T @ left)
-        sound = int(np.searchsorted(leaks, _FALSE**2))
-
-        # Real states come in pairs. An odd one out would lie at zero, and mix with Majorana modes.
-        paired = sound if np.iscomplexobj(self.basis) else sound - sound % 2
-        kinds = [axes[:, :paired], axes[:, sound:]]
+        kinds = np.split(axes, [np.searchsorted(leaks, _FALSE**2)], axis=1)
+        if not np.iscomplexobj(self.basis) and kinds[0].shape[1] % 2:
+            kinds[0] = _in_pairs(kinds[0], small, squares[: len(small)])
         solved = [np.linalg.eigh(self._factor * (own.conj().T @ small @ own)) for own in kinds]
         energies = np.concatenate([values for values, _ in solved])
         mixers = np.hstack([own @ turn for own, (_, turn) in zip(kinds, solved, strict=True)])
@@ -161,6 +160,20 @@ class Projected:
         residuals = np.linalg.norm(misses, axis=0)
         order = np.argsort(np.hypot(energies, residuals), kind="stable")[:wanted]
         return Low(energies[order], residuals[order], span @ mixers[:, order])
+
+
+def _in_pairs(states: Array, matrix: Array, squares: Array) -> Array:
+    """An odd number of real states, less the one that has lost its partner.
+
+    That one lies at zero energy, where it would mix with Majorana modes. Unlike those, it has a
+    large ⟨H²⟩.
+
+    Args:
+        states: (functions, states) in a basis where H is i `matrix`, and H² the diagonal `squares`.
+    """
+    among = states.T @ matrix @ states
+    _, axes = np.linalg.eigh((states.T * squares) @ states - _AT_ZERO * among.T @ among)
+    return np.asarray(states @ axes[:, :-1])
 
 
 def _count_sketch(rows: int, size: int) -> Any:
