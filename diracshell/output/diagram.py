@@ -15,6 +15,7 @@ from .wording import caption, labelled
 
 _FEWEST = 3  # values of each parameter. With fewer, curves show more
 _DIGITS = 4  # of a table's largest entry
+_ROOMY_COLUMNS = 4  # a table with more gets smaller digits
 _PALE = 2.5  # a table's range of colours over that of its values, so that the digits stay legible
 
 
@@ -74,7 +75,7 @@ def draw_table(series: Series, axes: Any) -> None:
     decimals = max(0, _DIGITS - 1 - int(np.floor(np.log10(scale.high))))
     if variable.noise:
         decimals = min(decimals, max(0, int(-np.log10(variable.noise))))
-    size = "medium" if values.shape[1] <= _DIGITS else "x-small"
+    size = "medium" if values.shape[1] <= _ROOMY_COLUMNS else "x-small"
     for (row, column), value in np.ndenumerate(values):
         text = f"{round(value, decimals) + 0:.{decimals}f}".replace("-", "−")
         axes.text(column, row, text, ha="center", va="center", fontsize=size)

@@ -156,11 +156,13 @@ def _sharpest(original: Painted | None, fine: Painted) -> Painted:
     return original if furthest < _STANDS_IN * edge else fine
 
 
-def surface_panels(result: Labelled, choice: Choice, names: list[str]) -> Iterator[Panel]:
-    """Those of the fields with these names."""
+def surface_panels(
+    result: Labelled, choice: Choice, fields: dict[str, dict[str, int]]
+) -> Iterator[Panel]:
+    """Those of some fields, as `pictures` gives them."""
     scenes: dict[tuple[int, ...], _Scene] = {}
-    for name in names:
-        place = choice.place(result, pictures(result)[name])
+    for name, sizes in fields.items():
+        place = choice.place(result, sizes)
         of_study = {axis: place.get(axis, 0) for axis in study_axes(result)}
         key = tuple(of_study.values())
         if key not in scenes:
@@ -184,7 +186,7 @@ def panels(result: Labelled, choice: Choice, wanted: list[str]) -> list[Panel]:
         drawn = choice.place(result, next(iter(fields.values()))) if fields else {}
         found.append(Panel(SPECTRUM, partial(draw_levels, result, drawn)))
     found += flat_panels(result, choice)
-    found += surface_panels(result, choice, list(fields))
+    found += surface_panels(result, choice, fields)
     found += plane_panels(result, choice)
     if not wanted:
         return found

@@ -16,6 +16,7 @@ _OVER_NOISE = 20  # the scale for values that are all noise, so that they read a
 _ROUNDING = 1e-6  # of the largest value: a negative one under this does not make a map signed
 _FLAT = 1e-4  # of its height: a curve that varies by less is drawn as flat
 _MARGIN = 0.08  # of the range, beyond a flat curve
+_NARROWEST_NAMED = 0.08  # of the axis: the words would not fit into a narrower shade
 
 
 class Scale(NamedTuple):
@@ -87,8 +88,8 @@ def shade_untrusted(axes: Any, result: Labelled, name: str, axis: str) -> None:
 
 
 def _name_the_shade(axes: Any, axis: str, middle: float, share: float) -> None:
-    if share < _MARGIN:
-        return  # the words would not fit
+    if share < _NARROWEST_NAMED:
+        return
     style = {"color": GREY, "fontsize": "small"}
     if axis == "x":
         where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}

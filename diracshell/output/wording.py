@@ -67,9 +67,9 @@ def words_for(name: str, variable: Variable) -> str:
     return variable.label or _greek(name).replace("_", " ")
 
 
-def unit_of(result: Labelled, name: str) -> str:
+def _unit_of(result: Labelled, name: str) -> str:
     of_parameters = result.record.get(PARAMETER_UNITS, {})
-    return plain_unit(result.variables[name].units or of_parameters.get(name, ""))
+    return result.variables[name].units or of_parameters.get(name, "")
 
 
 def with_unit(words: str, unit: str) -> str:
@@ -78,14 +78,14 @@ def with_unit(words: str, unit: str) -> str:
 
 def labelled(result: Labelled, name: str) -> str:
     """What an axis or a colour bar calls a variable."""
-    return with_unit(words_for(name, result.variables[name]), unit_of(result, name))
+    return with_unit(words_for(name, result.variables[name]), _unit_of(result, name))
 
 
 def quantity(result: Labelled, name: str, place: Place) -> str:
     """The one value that a variable has at a place, with its unit."""
     value = picked(result.variables[name], place).values.item()
     number = f"{value:.4g}" if isinstance(value, float | complex) else value
-    return f"{number} {unit_of(result, name)}".strip()
+    return f"{number} {plain_unit(_unit_of(result, name))}".strip()
 
 
 def has_coordinate(result: Labelled, dim: str) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..output.result import Result
+from ..results.slices import sizes_of
 from ..results.variable import Variable
 from ..results.vocabulary import FAILED, FAILURE, GEOMETRY
 
@@ -22,7 +23,7 @@ def largest_sizes(variables: Iterable[Variable]) -> dict[str, int]:
     """The most that each dimension has in any of the variables."""
     sizes: dict[str, int] = {}
     for variable in variables:
-        for dim, size in zip(variable.dims, variable.values.shape, strict=True):
+        for dim, size in sizes_of(variable).items():
             sizes[dim] = max(size, sizes.get(dim, 0))
     return sizes
 
