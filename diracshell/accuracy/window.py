@@ -32,10 +32,15 @@ def spacing_for(energy: float, spacing: float) -> float | None:
     return rounded(spacing * WINDOW / energy)
 
 
+def dirac_point(hamiltonian: Hamiltonian) -> float:
+    """The mean potential at the surface, in lattice units."""
+    near = np.abs(hamiltonian.shell.distances) < _SURFACE_DEPTH
+    return float(hamiltonian.potential()[near].mean())
+
+
 def trusted_range(hamiltonian: Hamiltonian) -> Array:
     """The lowest and the highest trusted energy, in lattice units, at the mean potential."""
-    near = np.abs(hamiltonian.shell.distances) < _SURFACE_DEPTH
-    potential = hamiltonian.potential()[near].mean()
+    potential = dirac_point(hamiltonian)
     if hamiltonian.superconducting:
         return np.array([-1, 1]) * max(WINDOW - abs(potential), 0.0)
     return np.array([potential - WINDOW, potential + WINDOW])

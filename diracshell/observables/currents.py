@@ -21,7 +21,7 @@ from .condensate import (
     stray_warnings,
     widths,
 )
-from .sums import summed, with_noise
+from .sums import admixtures, doubt_of, summed, with_noise
 
 _NOTABLE = 0.1  # of the map: a smaller change with the window gets no warning
 _NO_FLOW = 1e-4  # in lattice units, over all links: a tenth of this may be the solver's error
@@ -79,7 +79,7 @@ def current(
     leading, flows, output = summed(model, states, by, currents.along_links)
     speed = model.units.current if kind == "charge" else 1 / model.units.time
     mapped = currents.variables("current", leading, flows, on)
-    return output | with_noise(model, mapped, "current", full=speed)
+    return output | with_noise(model, mapped, "current", speed * doubt_of(model, states, by))
 
 
 def _at_equilibrium(
@@ -123,6 +123,8 @@ def _at_equilibrium(
             f"by {changes[part]:.0%} or more. Use a smaller spacing."
         )
     mapped = currents.variables("current", (), flows[0], on)
-    output = with_noise(model, mapped, "current", full=model.units.current)
+    # The leak moves no charge at equilibrium, and the errors of the many states do not add up.
+    doubt = np.abs(weights[0] * admixtures(model, states.checks["residual"])).max()
+    output = with_noise(model, mapped, "current", float(doubt) * model.units.current)
     record = {"window": window.width, "change_with_window": changes}
     return output | {"warnings": warnings, toolkit.RECORD: record}

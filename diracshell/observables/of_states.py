@@ -10,7 +10,7 @@ import diracshell as ds
 from diracshell import toolkit
 
 from . import checks
-from .sums import summed, with_noise
+from .sums import doubt_of, summed, with_noise
 
 
 def _probability(vector: np.ndarray) -> np.ndarray:
@@ -58,7 +58,7 @@ def spin(
 
     dims, values, output = summed(model, states, by, measure)
     mapped = toolkit.on_mesh(model, "spin", (*dims, "site", "xyz"), values, on=on)
-    return output | with_noise(model, mapped, "spin", full=1.0)
+    return output | with_noise(model, mapped, "spin", doubt_of(model, states, by))
 
 
 @toolkit.gives()

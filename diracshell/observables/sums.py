@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-# Of one state. The two of a Kramers pair cancel only as far as the inner face's leak lets them.
-_CANCELS_TO = 1e-2
+# Kramers pairs carry no spin or current, so there the whole map is error, and its peaks must count
+# as such too. They reach several times `admixtures`.
+_PEAKS_OF_PAIRS = 20
 
 
 @toolkit.gives()
@@ -37,17 +39,21 @@ class Summed(NamedTuple):
     output: dict[str, Any]  # the spectrum, and any warning
 
 
+def _groups(states: ds.Eigenstates, by: str) -> np.ndarray:
+    """The sum that each state goes into."""
+    return {
+        "level": states.levels,
+        "state": np.arange(len(states)),
+        "total": np.zeros(len(states), int),
+    }[by]
+
+
 def summed(
     model: ds.Model, states: ds.Eigenstates, by: str, measure: Callable[[np.ndarray], np.ndarray]
 ) -> Summed:
     """`measure` of each state (sites, orbitals), summed by "level", "state" or "total"."""
-    groups = {
-        "level": states.levels,
-        "state": np.arange(len(states)),
-        "total": np.zeros(len(states), int),
-    }
     sums: dict[int, np.ndarray] = {}
-    for group, vector in zip(groups[by], states.each(), strict=True):
+    for group, vector in zip(_groups(states, by), states.each(), strict=True):
         sums[group] = sums.get(group, 0) + measure(vector)
 
     output = spectrum(model, states)
@@ -61,15 +67,29 @@ def summed(
     return Summed((by,), np.array(list(sums.values())), output)
 
 
-def with_noise(
-    model: ds.Model, variables: dict[str, toolkit.Variable], name: str, full: float
-) -> dict[str, Any]:
-    """Those variables, with the size under which a map shows only how well its states cancel.
+def admixtures(model: ds.Model, disturbances: np.ndarray) -> np.ndarray:
+    """How much of other states each disturbance, an energy, mixes into one at first order."""
+    level_spacing = model.units.energy * math.sqrt(4 * math.pi / model.surface.area)
+    return disturbances / level_spacing
 
-    Args:
-        full: the amount that one state can carry, such as a spin of 1.
+
+def doubt_of(model: ds.Model, states: ds.Eigenstates, by: str) -> float:
+    """The share of one state's spin or current that the leak and the residuals could explain.
+
+    It is that of the best sum, so that one stray state does not make the others read as zero.
     """
-    noise = _CANCELS_TO * full / model.surface.area
+    checks = states.checks
+    groups = _groups(states, by)
+    doubt = np.bincount(groups, admixtures(model, checks["leak"] + checks["residual"])).min()
+    has_pairs = by != "state" and np.isfinite(checks["kramers_splitting"]).all()
+    return float(_PEAKS_OF_PAIRS * doubt if has_pairs else doubt)
+
+
+def with_noise(
+    model: ds.Model, variables: dict[str, toolkit.Variable], name: str, error: float
+) -> dict[str, Any]:
+    """Those variables, whose maps read as zero under an error that is spread over the surface."""
+    noise = error / model.surface.area
     return {
         key: replace(own, noise=noise) if key.endswith(f"surface_{name}") else own
         for key, own in variables.items()

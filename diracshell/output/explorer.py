@@ -17,7 +17,7 @@ from ..results.slices import at, places, study_axes
 from ..results.vocabulary import ENERGY_OF, FAILURE, SEED
 from .painting import part_colours
 from .panels import SPECTRUM, has_spectrum, lowest
-from .scales import Scale, flat_range, trusted_range
+from .scales import Scale, flat_range, trusted_part
 from .series import Series, is_series
 from .sight import CREASE
 from .wording import (
@@ -90,7 +90,7 @@ class Explorer:
             listed = (SPECTRUM, "errors", "level_of_state")
             found["states"] = {name: _packed(point[name]) for name in listed if name in point}
             found["states"]["label"] = labelled(point, SPECTRUM)
-            found["states"]["trusted"] = trusted_range(point, SPECTRUM)
+            found["states"]["trusted"] = trusted_part(point, SPECTRUM)
         for name, variable in point.variables.items() if axes else ():
             if name not in axes and is_series(name, variable):
                 self._add_series(Series(point, name), found)
@@ -111,7 +111,7 @@ class Explorer:
                 {
                     "x": _packed(point[along]),
                     "labels": [labelled(point, along), labelled(point, series.name)],
-                    "trusted": [trusted_range(point, along), trusted_range(point, series.name)],
+                    "trusted": [trusted_part(point, along), trusted_part(point, series.name)],
                     "range": flat_range(series.shown.values, series.shown.noise),
                     "groups": groups,
                 }

@@ -46,22 +46,21 @@ def _width(panel: Panel) -> float:
 def arranged(found: Sequence[Panel], *, managed: bool = True) -> Any:
     """A new figure, with a grid of panels, and under that a row for each long surface."""
     short = [panel for panel in found if not _is_long(panel)]
+    long = [panel for panel in found if _is_long(panel)]
     columns = 2 if len(short) == 4 else max(1, min(len(short), _MOST_COLUMNS))
     widths = [max(map(_width, short[k::columns]), default=_ROW) for k in range(columns)]
     heights = [_PANEL[1]] * math.ceil(len(short) / columns)
-    cells = {id(panel): divmod(k, columns) for k, panel in enumerate(short)}
-    width = sum(widths) if len(short) == len(found) else max(sum(widths), _ROW)
-    rows = {}
-    for panel in found:
-        if panel.aspect and _is_long(panel):
-            rows[id(panel)] = len(heights)
-            heights.append(max(_LOWEST_ROW, _AROUND[1] + (width - _AROUND[0]) / panel.aspect))
+    width = max(sum(widths), _ROW) if long else sum(widths)
+    grid_rows = len(heights)
+    for aspect in (panel.aspect for panel in long if panel.aspect):
+        heights.append(max(_LOWEST_ROW, _AROUND[1] + (width - _AROUND[0]) / aspect))
 
     figure = new_figure(width, sum(heights), managed=managed)
     grid = figure.add_gridspec(len(heights), columns, width_ratios=widths, height_ratios=heights)
+    cells = (grid[divmod(k, columns)] for k in range(len(short)))
+    rows = (grid[k, :] for k in range(grid_rows, len(heights)))
     for panel in found:
-        cell = grid[rows[id(panel)], :] if _is_long(panel) else grid[cells[id(panel)]]
-        panel.draw(figure.add_subplot(cell))
+        panel.draw(figure.add_subplot(next(rows if _is_long(panel) else cells)))
     return figure
 
 

@@ -90,6 +90,14 @@ def has_spectrum(result: Labelled) -> bool:
     return SPECTRUM in result and result.variables[SPECTRUM].dims == ("state",)
 
 
+def _has_levels_to_pick(result: Labelled) -> bool:
+    """A spectrum does not count, since it shows them all."""
+    return any(
+        own.draw and ENERGY_OF.keys() & own.dims and not (name == SPECTRUM and has_spectrum(result))
+        for name, own in result.variables.items()
+    )
+
+
 def flat_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
     """Curves, maps and tables."""
     for name, variable in result.variables.items():
@@ -178,6 +186,11 @@ def surface_panels(
 
 def panels(result: Labelled, choice: Choice, wanted: list[str]) -> list[Panel]:
     """The spectrum, then curves, surfaces and planes; or those that are `wanted`, in that order."""
+    if choice.level and not _has_levels_to_pick(result):
+        raise InputError(
+            "Nothing that this result draws is given by level or state. Leave `level` out, or pick "
+            "a surface's picture with `index`."
+        )
     fields = {
         name: sizes for name, sizes in pictures(result).items() if not wanted or name in wanted
     }

@@ -68,7 +68,7 @@ def flat_range(values: Array, noise: float) -> tuple[float, float] | None:
     return min(known.min(), 0) - margin, max(known.max(), 0) + margin
 
 
-def trusted_range(result: Labelled, name: str) -> list[float] | None:
+def trusted_part(result: Labelled, name: str) -> list[float] | None:
     """That of a variable, if it holds energies of states and the result knows it."""
     is_energy = ENERGY in (name, result.variables[name].label)
     return result.record.get(TRUSTED) if is_energy else None
@@ -76,7 +76,7 @@ def trusted_range(result: Labelled, name: str) -> list[float] | None:
 
 def shade_untrusted(axes: Any, result: Labelled, name: str, axis: str) -> None:
     """Along the axis "x" or "y", which shows that variable. The limits stay as they are."""
-    if not (trusted := trusted_range(result, name)):
+    if not (trusted := trusted_part(result, name)):
         return
     start, stop = limits = getattr(axes, f"get_{axis}lim")()
     span = axes.axvspan if axis == "x" else axes.axhspan

@@ -113,13 +113,16 @@ class Schedule:
     def raise_norm(self) -> None:
         """After a filter that blew up the highest states, go on gently."""
         self.norm *= _NORM_GROWTH
-        self.gain = FIRST_GAIN / 2
-        self._shares = np.empty(0)
+        self._lift_alike(FIRST_GAIN / 2)
 
     def widen(self) -> None:
         """Make room for new random vectors, which need the gain of a first round."""
         self.size = whole_panels(_GROWTH * self.size)
-        self.gain = FIRST_GAIN
+        self._lift_alike(FIRST_GAIN)
+
+    def _lift_alike(self, gain: float) -> None:
+        """One filter for the whole block."""
+        self.gain = gain
         self._shares = np.empty(0)
 
     def adjust(self, ritz: Ritz, count: int, held: int, target: float, *, stalled: bool) -> None:
@@ -151,8 +154,7 @@ class Schedule:
         levels = np.minimum(np.abs(ritz.energies[:count]), min(top, _UNDER_EDGE * self.edge))
         self._lowest = float(levels.min())
         if stalled:
-            self.gain = FIRST_GAIN
-            self._shares = np.empty(0)
+            self._lift_alike(FIRST_GAIN)
         else:
             gains = self._gains_to_finish(levels, ritz.residuals[:count], target)
             self.gain = float(gains.max())

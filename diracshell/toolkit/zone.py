@@ -12,7 +12,7 @@ from voxelize.base.arrays import Array, length
 from voxelize.base.errors import InputError, finite, positive, whole
 
 from ..accuracy.checks import ON_SURFACE, kinetic_energies, probes
-from ..accuracy.window import WINDOW, spacing_for, strength_of
+from ..accuracy.window import WINDOW, dirac_point, spacing_for, strength_of
 from ..model.base.options import wave_vectors
 from ..model.model import Model, system_of
 from ..runtime import progress
@@ -118,8 +118,7 @@ class Zone:
         """
         system = self._system
         hamiltonian = system.hamiltonian
-        potential = hamiltonian.potential()[np.abs(system.shell.distances) < 1].mean()
-        centre = 0.0 if hamiltonian.superconducting else float(potential)
+        centre = 0.0 if hamiltonian.superconducting else dirac_point(hamiltonian)
         family = Family(hamiltonian.shifted(centre))
         phases = self._phases(momenta)
         found = bands_of(family, system.recipe.scheme, phases, whole("number of bands", count))

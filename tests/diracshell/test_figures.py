@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from marks import expects
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from shapes import ball, joined, moved
+from shapes import ball, block, joined, moved
 
 import diracshell as ds
 from diracshell.output.sight import Sight
@@ -122,6 +122,35 @@ def test_noise_is_not_magnified(small):
             assert ("zero" in bar.get_ylabel()) == is_zero == (not picture.collections)
 
 
+def reads_as_zero(result, name):
+    _, bar = result.plot(show=f"surface_{name}").axes
+    return "zero" in bar.get_ylabel()
+
+
+def test_a_weak_current_is_drawn_and_one_that_symmetry_forbids_is_not():
+    box = moved(block((0, 0, 0), (24, 26, 28)), 3)
+    units = ds.Units("nm", "Bi2Se3")
+    for mass in (0, 0.05):  # in meV: the lowest level is at 20
+        terms = [ds.term("mass", value=mass, region="z > 0")] if mass else []
+        model = ds.Model(box, 2.0, units=units, terms=terms, scheme="calibrated")
+        states = model.eigenstates(2, positive=True)
+        spin = model.observe("spin", states=states)
+        assert np.abs(spin["surface_spin"]).max() * model.surface.area < 0.01  # of one state
+        assert reads_as_zero(spin, "spin") == (not mass)
+        assert reads_as_zero(model.observe("current", states=states), "current") == (not mass)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("phase", [0, 0.01])
+def test_a_weak_supercurrent_is_drawn(small, phase):
+    terms = [
+        ds.term("pairing", value=0.1, region="z > 3"),
+        ds.term("pairing", value=0.1, phase=phase, region="z < -3"),
+    ]
+    result = ds.Model(small, scheme="calibrated", terms=terms).observe("current", kind="charge")
+    assert reads_as_zero(result, "current") == (not phase)
+
+
 def test_energies_past_the_window_are_shaded(small):
     axes = curve(np.arange(30.0))
     (shade,) = axes.patches
@@ -136,7 +165,8 @@ def test_energies_past_the_window_are_shaded(small):
 
 def test_a_superconductor_shows_its_lowest_level_and_levels_count_from_one(small):
     model = ds.Model(small, scheme="calibrated", terms=[ds.term("pairing", value=0.1)])
-    result = model.observe("density", states=model.eigenstates(24))
+    states = model.eigenstates(24)
+    result = model.observe("density", states=states)
     levels = result["level_energies"]
     assert len(levels) == 4
     assert result.plot().axes[1].get_title() == f"level 3: E = {levels[2]:.4g} ħv/L"
@@ -144,6 +174,8 @@ def test_a_superconductor_shows_its_lowest_level_and_levels_count_from_one(small
         assert result.plot(**choice).axes[1].get_title().startswith("level 1: E = -")
     with pytest.raises(ds.InputError, match="no level 5. Give one from 1 to 4"):
         result.plot(level=5)
+    with pytest.raises(ds.InputError, match="Leave `level` out"):
+        model.observe("density", states=states, by="total").plot(level=1)
 
 
 @pytest.fixture(scope="module")
