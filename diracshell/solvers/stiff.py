@@ -17,6 +17,7 @@ import numpy as np
 
 from gapping.hamiltonian import Hamiltonian
 from voxelize.base.arrays import Array
+from voxelize.base.limits import free_memory
 
 from ..runtime import progress
 from . import newton
@@ -39,11 +40,16 @@ _MARGIN = 6  # states beyond the wanted ones that are mended too
 # picks the length of their steps.
 _FEW_LEFT = 0.5
 
+_COPIES = 4  # of the soft states, that a step holds beside them: new states, residuals and steps
+
 
 def start_softly(
     iteration: Iteration, hamiltonian: Hamiltonian, window: Window, target: float, seed: int
 ) -> None:
-    """Hand the iteration a subspace, which meets the target unless the steps have stalled."""
+    """Hand the iteration a subspace, which meets the target unless the steps have stalled.
+
+    They take about twice the memory of a plain solve. Without it, the iteration gets nothing.
+    """
     stiffness = hamiltonian.onsite_norms(hamiltonian.couplings)
     factor = np.sqrt(_SOFT_NORM / np.maximum(stiffness, _SOFT_NORM))
     operator = Operator(hamiltonian.scaled(factor))
@@ -55,6 +61,8 @@ def start_softly(
     for panel in panels:
         panel *= factor
     panels = iteration.operator.regrouped(panels, iteration.schedule.dtype)
+    if _COPIES * sum(panel.nbytes for panel in panels) > free_memory():
+        return
     errors = [math.inf, math.inf]
     rough = panels
     width = len(panels) * operator.lanes

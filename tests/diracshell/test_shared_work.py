@@ -12,7 +12,7 @@ from solving import cold
 
 import diracshell as ds
 from diracshell.model.model import system_of
-from diracshell.solvers import chebyshev, nearby
+from diracshell.solvers import chebyshev, nearby, stiff
 from diracshell.solvers.eigen import solved
 from diracshell.solvers.operator import Operator
 from diracshell.states.search import Request
@@ -191,6 +191,15 @@ def test_the_work_on_a_hard_wall_does_not_follow_its_height(small):
         return solution.products
 
     assert work(1000) < 2 * work(100)  # a plain filter takes ten times as many
+
+
+def test_without_the_memory_for_its_steps_a_stiff_model_takes_the_plain_filter(small, monkeypatch):
+    system = system_of(ds.Model(small, scheme="paper", gapping="lcm"))
+    softly, spared = system.solve(Request(4))
+    monkeypatch.setattr(stiff, "free_memory", lambda: 1e6)
+    plainly, spent = system.solve(Request(4))
+    np.testing.assert_allclose(plainly.energies, softly.energies, atol=1e-6)
+    assert spent.products > 2 * spared.products
 
 
 def test_a_field_costs_under_five_times_the_multiplications(medium):
