@@ -123,7 +123,7 @@ def _at_equilibrium(
             f"by {changes[part]:.0%} or more. Use a smaller spacing."
         )
     mapped = currents.variables("current", (), flows[0], on)
-    # The leak moves no charge at equilibrium, and the errors of the many states do not add up.
+    # At equilibrium the leak hardly acts, and the errors of the many states do not add up.
     doubt = np.abs(weights[0] * admixtures(model, states.checks["residual"])).max()
     output = with_noise(model, mapped, "current", float(doubt) * model.units.current)
     record = {"window": window.width, "change_with_window": changes}

@@ -70,7 +70,8 @@ def _along_axes(
     # A coordinate that differs between points is none of the study's, and may not keep its name.
     if name in first.dims:
         name += RENAMED
-    return {name: replace(first, dims=(*lengths, *first.dims), values=values)}
+    noise = min(own.noise for own in column if own is not None)  # so that none hides a true value
+    return {name: replace(first, dims=(*lengths, *first.dims), values=values, noise=noise)}
 
 
 def _all_same(column: Column) -> bool:

@@ -122,8 +122,8 @@ def test_noise_is_not_magnified(small):
             assert ("zero" in bar.get_ylabel()) == is_zero == (not picture.collections)
 
 
-def reads_as_zero(result, name):
-    _, bar = result.plot(show=f"surface_{name}").axes
+def reads_as_zero(result, name, **choice):
+    _, bar = result.plot(show=f"surface_{name}", **choice).axes
     return "zero" in bar.get_ylabel()
 
 
@@ -138,6 +138,17 @@ def test_a_weak_current_is_drawn_and_one_that_symmetry_forbids_is_not():
         assert np.abs(spin["surface_spin"]).max() * model.surface.area < 0.01  # of one state
         assert reads_as_zero(spin, "spin") == (not mass)
         assert reads_as_zero(model.observe("current", states=states), "current") == (not mass)
+
+
+def test_one_point_of_a_study_does_not_make_another_read_as_zero():
+    study = ds.Study(
+        ["sphere(7)"],
+        [{"name": "spin", "levels": 2}],
+        model={"spacing": 1.0, "scheme": "calibrated"},
+        terms=[ds.term("mass", value="m")],
+        parameters={"m": [0, 1e-4]},
+    )
+    assert not reads_as_zero(study.run(workers=1), "spin", index=1)
 
 
 @pytest.mark.slow
