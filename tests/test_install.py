@@ -11,17 +11,18 @@ import diracshell as ds
 
 
 @pytest.mark.slow
-def test_wheel_and_git_url(tmp_path):
+def test_wheel_and_git_url(tmp_path, monkeypatch):
     def run(*arguments, check=True):
         return subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=check)
 
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # only what is used gets compiled
     run("git", "clone", ROOT, "clone")
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./clone")
     run(sys.executable, "-m", "venv", "fresh")
     pip, command = tmp_path / "fresh/bin/pip", tmp_path / "fresh/bin/diracshell"
     job = (SAMPLES / "sphere.stl", "--spacing=1", "--levels=2")
     for source in (next(tmp_path.glob("*.whl")), f"git+{(tmp_path / 'clone').as_uri()}"):
-        run(pip, "install", source)
+        run(pip, "install", "--no-compile", source)
         energies = json.loads(
             run(command, "spectrum", *job, "--json", "-o", "r.html", "--plot", "r.png").stdout
         )["energies"]

@@ -19,6 +19,7 @@ from . import systems
 from .comparison import Comparison
 
 RADIUS = 24.5
+_DRAWN = np.r_[np.arange(0, 7.1, 0.5), 0.3 * RADIUS]  # the values of μR in the figure
 
 
 def levels(shell: Shell, mu_r: float) -> Array:
@@ -50,12 +51,11 @@ def figures(comparison: Comparison, folder: Path) -> list[Path]:
 
 def _sweep(comparison: Comparison, picture: Path, errors: Path) -> None:
     shell = systems.slab(RADIUS)
-    mus = np.r_[np.arange(0, 7.1, 0.5), 0.3 * RADIUS]
     ours = np.array(
-        [comparison.kept[mu] if mu in comparison.kept else levels(shell, mu) for mu in mus]
+        [comparison.kept[mu] if mu in comparison.kept else levels(shell, mu) for mu in _DRAWN]
     )
     figure = new_figure(7.5, 5.2)
-    fine = np.linspace(0.01, mus[-1], 90)
+    fine = np.linspace(0.01, _DRAWN[-1], 90)
     axes = figure.subplots()
     for _, m, n in labelled(14, 0.0):
         axes.plot(
@@ -69,7 +69,7 @@ def _sweep(comparison: Comparison, picture: Path, errors: Path) -> None:
         meeting = float(exact.andreev_asymptote(0, m, n, "crossover")) * (m + 1) / (2 * m + 1)
         spans = {"small": (0, 0.9, RED), "crossover": (meeting - 0.45, meeting + 0.45, ORANGE)}
         for regime, (low, high, colour) in (
-            spans | ({"large": (4.5, mus[-1], GREEN)} if m + n < 2 else {})
+            spans | ({"large": (4.5, _DRAWN[-1], GREEN)} if m + n < 2 else {})
         ).items():
             mu = np.linspace(low, high, 40)
             label = {"small": "μ ≪ E", "crossover": "μ ≈ E", "large": "μ ≫ E"}[regime]
@@ -81,7 +81,7 @@ def _sweep(comparison: Comparison, picture: Path, errors: Path) -> None:
                 linewidth=1.8,
                 label=label,
             )
-    axes.plot(mus, ours, "o", color=BLUE, markersize=3.5, label="lattice, each twice")
+    axes.plot(_DRAWN, ours, "o", color=BLUE, markersize=3.5, label="lattice, each twice")
     handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     axes.legend(
         handles.values(),
@@ -94,12 +94,11 @@ def _sweep(comparison: Comparison, picture: Path, errors: Path) -> None:
     )
     axes.set(xlabel="μ R / ħv   (R = 24.5 a)", ylabel="E R / ħv", xlim=(-0.1, 7.5), ylim=(0, 5))
     finish(figure, picture)
-    true = np.array([exact.andreev_disk(12, mu) for mu in mus])
+    true = np.array([exact.andreev_disk(12, mu) for mu in _DRAWN])
     dims = ("mu_R", "state")
     table = {"computed": ours, "exact": true, "relative_error": ours / true - 1}
-    Result(
-        {"mu_R": Variable(dims[:1], mus)} | {k: Variable(dims, v) for k, v in table.items()}, {}, []
-    ).save(errors)
+    variables = {name: Variable(dims, values) for name, values in table.items()}
+    Result({"mu_R": Variable(dims[:1], _DRAWN)} | variables, {}, []).save(errors)
 
 
 def _densities(path: Path, radius: float = 10.5) -> None:

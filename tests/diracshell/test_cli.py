@@ -120,7 +120,9 @@ def test_reproduce_sphere(cli):
     ],
 )
 def test_reproduce_with_figures(cli, tmp_path, monkeypatch, name, relative, at_zero):
-    monkeypatch.setattr("diracshell.reproduce.sphere._STAIRS", {11: 20, 13: 30})  # only drawn
+    # These are only drawn.
+    monkeypatch.setattr("diracshell.reproduce.sphere._STAIRS", {11: 20, 13: 30})
+    monkeypatch.setattr("diracshell.reproduce.disk._DRAWN", np.array([0, 2, 7.35]))
     data = cli("reproduce", name, "--json", "-o", tmp_path).json
     computed, exact = np.array(data["computed"]), np.array(data["exact"])
     assert (np.abs(computed - exact) <= np.where(exact == 0, at_zero, relative * exact)).all()

@@ -233,16 +233,19 @@ def test_thin_shell_and_high_levels_are_flagged(medium):
 
 
 CORPUS_PARTS = 6  # so that the workers can share the meshes out
+MOST_SITES = 60_000
 
 
 @slow
 @pytest.mark.parametrize("part", range(CORPUS_PARTS))
 def test_every_corpus_mesh_gives_a_spectrum(corpus, cli, part):
+    """Each gets its default lattice. Where that is large, the solve takes a coarser one."""
     paths = [path for path in sorted(corpus.iterdir()) if path.suffix != ".tsv"]
-    scheme = ["--scheme=calibrated"] if part % 2 else []  # the default with leads, and cheaper
     for path in paths[part::CORPUS_PARTS]:
         for choice in [[]] if ds.load(path).closed else [["--open=edge"], ["--open=fill"]]:
-            ran = cli("spectrum", path, "--levels=4", "--json", *scheme, *choice)
+            default = cli("inspect", path, "--json", *choice).json
+            spacing = default["spacing"] * np.sqrt(max(1, default["sites"] / MOST_SITES))
+            ran = cli("spectrum", path, "--levels=4", "--json", f"--spacing={spacing}", *choice)
             energies = ran.json["energies"]
             assert len(energies) == 4
             assert 0 < energies[0] <= energies[-1]

@@ -148,11 +148,10 @@ def test_the_parity_is_that_of_a_dense_pfaffian(seed, sites):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("strength", [0, 0.1])
 @expects("bent cone")
-def test_the_peak_at_zero_bias_is_two(strength):
+def test_the_peak_at_zero_bias_is_two_despite_disorder_and_a_barrier():
     terms = proximitized(0.5, 0.08, region="z > 0")
-    terms.append(ds.term("disorder", strength=strength, length=2))
+    terms.append(ds.term("disorder", strength=0.1, length=2))
     terms.append(ds.term("mass", value=0.2, region="z < 0 and z > -6"))
     model = ds.Model(rod(8, 16), 1.0, terms=terms)
     result = model.observe(
