@@ -1,4 +1,4 @@
-"""Surfaces with no file: see docs/shapes.md. The shapes of installed plugins are here too."""
+"""Surfaces with no file. The shapes of installed plugins are here too."""
 
 from __future__ import annotations
 

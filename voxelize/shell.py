@@ -38,7 +38,8 @@ class Shell:
         normals: (n, 3) the unit gradient of that distance.
         faces: (n,) the nearest face of the surface; -1 if that came from a function.
         overhang: (n,) steps past the rim of a sheet; negative within it, -inf on a solid.
-        inner, outer: the depths on the two sides of the surface, in steps.
+        inner: the depth under the surface, in steps.
+        outer: the same above it.
         endless: for a piece of an endless prism, the unit vector along it in the lattice's axes.
         presence: how much the mesh counts at points (m, 3), from 0 to 1. None means all of it.
         periods: (d, 3) whole lattice vectors after which the shell repeats, if it does. Its cells
@@ -87,7 +88,7 @@ class Shell:
 
     @property
     def anchors(self) -> Array:
-        """(n, 3) where each site reads the mesh: at its foot, or a copy at its original's."""
+        """(n, 3) where each site reads the mesh. That is its foot, or a copy's original's."""
         return self.feet if self._anchors is None else self._anchors
 
     def repeated(self, section: Array, step: Array, layers: Array) -> tuple[Shell, Array]:
@@ -185,7 +186,7 @@ class Shell:
 
     @property
     def links(self) -> Array:
-        """(m, 2) the pairs of nearest neighbours, each once: along x, then y, then z."""
+        """(m, 2) the pairs of nearest neighbours, each once, along x, then y, then z."""
         ahead = [self.neighbours(step) for step in STEPS]
         return np.concatenate([np.c_[np.flatnonzero(to >= 0), to[to >= 0]] for to in ahead])
 

@@ -160,7 +160,7 @@ class Model:
 
     @property
     def orbitals(self) -> int:
-        """On each site: σ ⊗ τ, and before them the copies of MDM or electrons and holes."""
+        """How many each site has. Any copies, or electrons and holes, come before σ ⊗ τ."""
         return self._system.hamiltonian.orbitals
 
     @property
@@ -170,7 +170,7 @@ class Model:
 
     @property
     def lattice_energy(self) -> float:
-        """ħv/spacing in the unit of the energies: the bulk gap, of which half is trusted."""
+        """ħv/spacing in the unit of the energies. It is the bulk gap, and half is trusted."""
         return self._system.lattice_energy
 
     @cached_property

@@ -100,7 +100,7 @@ def cross_section(
         by: sum over each degenerate "level", give each "state", or the "total".
 
     Returns:
-        For the m sites of the plane: the probability `section_density` (by, m), their
+        For the m sites of the plane, the probability `section_density` (by, m), their
         `section_positions` (m, 2) and signed `section_distance` (m,) in the mesh's unit, and
         `section_gapped` (m,). `section_axis` is 0, 1 or 2.
     """

@@ -29,7 +29,7 @@ class Scattered:
     """What a device does at one energy. `Scattering.at` gives these.
 
     Attributes:
-        matrix: S. Its channels run through the terminals, and in each the electrons come first.
+        matrix: S, whose channels run through the terminals. In each, the electrons come first.
         channels: (terminals, sectors) the open channels of electrons, and then of any holes. Those
             of a superconducting lead are neither, and all count as electrons.
         unitarity: the largest entry of S†S - 1, as solved. A contact's channel counts by the

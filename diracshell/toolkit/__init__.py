@@ -1,4 +1,4 @@
-"""What plugins are built from, the built-in ones too. docs/toolkit.md is its manual.
+"""What plugins are built from, the built-in ones too.
 
 Lengths are in the mesh's unit and energies in the model's, unless a name says otherwise.
 """

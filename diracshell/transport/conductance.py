@@ -56,7 +56,7 @@ def conductance(
     to terminal 1.
 
     Args:
-        terminals: a list of `Lead`s and `Contact`s.
+        terminals: a list of `Lead`s, `Contact`s and names of flat ends.
         energies: one energy, or a list of them.
         densities: whether to give the density that each terminal injects, too.
         on: where maps are given: "sites", "vertices" or "both".

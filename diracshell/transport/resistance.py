@@ -43,7 +43,7 @@ def resistance(
     A superconductor with no lead of its own floats: it too takes no net current.
 
     Args:
-        terminals: a list of `Lead`s and `Contact`s.
+        terminals: a list of `Lead`s, `Contact`s and names of flat ends.
         energies: one Fermi energy, or a list of them.
         source, drain: the numbers of the terminals where the current comes in and goes out.
         temperature: in kelvin with physical units, and otherwise k_B T as an energy.

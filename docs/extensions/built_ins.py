@@ -7,10 +7,13 @@ from typing import Any
 
 from docutils import nodes
 from sphinx.ext.napoleon import GoogleDocstring
+from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
 from diracshell.registry.entry import BUILT_IN, Entry
 from diracshell.registry.registry import Registry
+
+_TYPE_FIELDS = (":type", ":rtype", ":vartype")
 
 
 def _plain(line: str) -> str:
@@ -22,6 +25,14 @@ def _plain(line: str) -> str:
         plural = "\\ " if k and pieces[k][:1].isalpha() else ""
         pieces[k] = plural + pieces[k].replace("|", r"\|").replace("*", r"\*")
     return "`".join(pieces).replace("±`", "± `")
+
+
+def _forbid_types(name: str, lines: list[str]) -> None:
+    """No docstring states a type, so one that Napoleon has found is half of a sentence."""
+    if any(line.lstrip().startswith(_TYPE_FIELDS) for line in lines):
+        logging.getLogger(__name__).warning(
+            "In the docstring of %s, the words before a colon read as a type. Reword it.", name
+        )
 
 
 def _signature(entry: Entry) -> str:
@@ -41,7 +52,9 @@ class BuiltIns(SphinxDirective):
             if entry.source == BUILT_IN:
                 text = map(_plain, (inspect.getdoc(entry.function) or "").splitlines())
                 lines += [f".. py:function:: {entry.name}({_signature(entry)})", ""]
-                lines += [f"   {own}" for own in GoogleDocstring(list(text), self.config).lines()]
+                marked_up = GoogleDocstring(list(text), self.config).lines()
+                _forbid_types(entry.name, marked_up)
+                lines += [f"   {own}" for own in marked_up]
                 lines.append("")
         return self.parse_text_to_nodes("\n".join(lines))
 
@@ -50,6 +63,19 @@ def _escape(app: Any, what: str, name: str, item: Any, options: Any, lines: list
     lines[:] = map(_plain, lines)
 
 
+def _check(app: Any, what: str, name: str, item: Any, options: Any, lines: list[str]) -> None:
+    _forbid_types(name, lines)
+
+
+def _hide_constructor(app: Any, what: str, name: str, item: Any, *_: Any) -> tuple[str, str] | None:
+    """A class that documents no arguments is made for the user, so those are not public."""
+    if what == "class" and "Args:" not in (inspect.getdoc(item) or ""):
+        return "", ""
+    return None
+
+
 def setup(app: Any) -> None:
     app.add_directive("built-ins", BuiltIns)
     app.connect("autodoc-process-docstring", _escape, priority=0)  # before any markup is added
+    app.connect("autodoc-process-docstring", _check, priority=999)
+    app.connect("autodoc-process-signature", _hide_constructor)

@@ -35,11 +35,11 @@ def scalar_field(name: str, value: Any) -> None:
 
 
 def vector_field(name: str, value: Any) -> None:
-    """The same for a vector.
+    """Check a vector that may vary with position, as far as that needs no lattice.
 
     Args:
         name: of the option, for the message.
-        value: three such, or one formula or function that gives all three.
+        value: three values as for `scalar_field`, or one formula or function that gives all three.
     """
     if isinstance(value, list | tuple) and len(value) == 3:
         for component in value:

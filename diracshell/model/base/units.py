@@ -86,7 +86,7 @@ class Units:
 
     @property
     def temperature(self) -> float:
-        """ħv/L k_B in the user's unit of temperature."""
+        """ħv/(L k_B) in the user's unit of temperature."""
         return self.energy / _BOLTZMANN_MEV_PER_K if self._si() else 1.0
 
     @property
