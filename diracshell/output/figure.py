@@ -46,13 +46,13 @@ def _width(panel: Panel) -> float:
 def arranged(found: Sequence[Panel], *, managed: bool = True) -> Any:
     """A new figure, with a grid of panels, and under that a row for each long surface."""
     short = [panel for panel in found if not _is_long(panel)]
-    long = [panel for panel in found if _is_long(panel)]
+    long_aspects = [panel.aspect for panel in found if panel.aspect and _is_long(panel)]
     columns = 2 if len(short) == 4 else max(1, min(len(short), _MOST_COLUMNS))
     widths = [max(map(_width, short[k::columns]), default=_ROW) for k in range(columns)]
     heights = [_PANEL[1]] * math.ceil(len(short) / columns)
-    width = max(sum(widths), _ROW) if long else sum(widths)
+    width = max(sum(widths), _ROW) if long_aspects else sum(widths)
     grid_rows = len(heights)
-    for aspect in (panel.aspect for panel in long if panel.aspect):
+    for aspect in long_aspects:
         heights.append(max(_LOWEST_ROW, _AROUND[1] + (width - _AROUND[0]) / aspect))
 
     figure = new_figure(width, sum(heights), managed=managed)

@@ -91,11 +91,10 @@ def has_spectrum(result: Labelled) -> bool:
 
 
 def _has_levels_to_pick(result: Labelled) -> bool:
-    """A spectrum does not count, since it shows them all."""
-    return any(
-        own.draw and ENERGY_OF.keys() & own.dims and not (name == SPECTRUM and has_spectrum(result))
-        for name, own in result.variables.items()
-    )
+    drawn = {name: own for name, own in result.variables.items() if own.draw}
+    if has_spectrum(result):
+        drawn.pop(SPECTRUM, None)  # it shows them all
+    return any(ENERGY_OF.keys() & own.dims for own in drawn.values())
 
 
 def flat_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:

@@ -77,5 +77,5 @@ def _hide_constructor(app: Any, what: str, name: str, item: Any, *_: Any) -> tup
 def setup(app: Any) -> None:
     app.add_directive("built-ins", BuiltIns)
     app.connect("autodoc-process-docstring", _escape, priority=0)  # before any markup is added
-    app.connect("autodoc-process-docstring", _check, priority=999)
+    app.connect("autodoc-process-docstring", _check, priority=999)  # after Napoleon
     app.connect("autodoc-process-signature", _hide_constructor)

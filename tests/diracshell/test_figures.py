@@ -130,7 +130,7 @@ def reads_as_zero(result, name, **choice):
 def test_a_weak_current_is_drawn_and_one_that_symmetry_forbids_is_not():
     box = moved(block((0, 0, 0), (24, 26, 28)), 3)
     units = ds.Units("nm", "Bi2Se3")
-    for mass in (0, 0.05):  # in meV: the lowest level is at 20
+    for mass in (0, 0.05):  # in meV: the lowest level is near 19
         terms = [ds.term("mass", value=mass, region="z > 0")] if mass else []
         model = ds.Model(box, 2.0, units=units, terms=terms, scheme="calibrated")
         states = model.eigenstates(2, positive=True)
