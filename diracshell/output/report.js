@@ -37,6 +37,7 @@ function control(axis) {
     label.append(input);
   }
   input.name = axis.dim;
+  input.autocomplete = "off"; // or a browser restores its value after Back, and sends no event
   input.value = indexOf(axis);
   for (const kind of ["input", "change"]) {
     input.addEventListener(kind, () => {

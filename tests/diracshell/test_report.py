@@ -81,6 +81,31 @@ def test_a_study_has_a_control_for_each_parameter(tmp_path):
     assert '<img src="x"' not in dom
 
 
+@pytest.mark.slow
+@expects("leak")
+def test_after_the_browsers_back_the_controls_name_what_is_drawn(tmp_path):
+    study = ds.Study(
+        ["sphere(6)"],
+        [{"name": "density", "levels": 4, "on": "vertices"}],
+        model={"spacing": 1.0, "scheme": "calibrated"},
+        terms=[ds.term("disorder", strength="w", length=3)],
+        parameters={"w": [0.01, 0.03]},
+        seeds=[3, 4],
+    )
+    result = study.run(workers=1)
+    result.save(tmp_path / "r.html")
+    script = """
+      const index = (name) => Number(document.querySelector(`[name=${name}]`).value);
+      return [["w", "seed", "level"].map(index), document.querySelector("output").textContent,
+        byId("spectrum").data[0].y, Array.from(byId("surface").data[0].intensity)];"""
+    pick_the_last = SET + 'set("w", 1); set("seed", 1); set("level", 1)'
+    seen, _ = browse(tmp_path / "r.html", script, before_leaving=pick_the_last)
+    (w, seed, level), shown, energies, density = seen
+    assert float(shown.split()[0]) == result["w"][w]
+    np.testing.assert_allclose(energies, result["energies"][0, w, seed], rtol=1e-6)
+    np.testing.assert_allclose(density, result["surface_density"][0, w, seed, level], rtol=1e-6)
+
+
 def test_a_page_says_what_it_leaves_out(small, tmp_path, monkeypatch):
     result = ds.Model(small).observe("density", levels=6)
     monkeypatch.setattr(explorer, "_MOST_VALUES", len(result["vertices"]))
