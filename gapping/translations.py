@@ -7,7 +7,8 @@ their parallelogram holds whole flux quanta.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,28 @@ from voxelize.base.arrays import Array
 from .parts import Peierls
 
 _ASIDE = np.array([0.137, 0.271, 0.314])  # steps, so that no path from here meets a line of flux
+_UNIFORM = 1e-9  # radians over a period
+
+
+def _mean(shell: Shell, function: Callable[[Array], Array]) -> float:
+    """Over the surface, of a function of points (m, 3)."""
+    wall = np.abs(shell.distances) < 1
+    weights = np.cos(np.pi / 2 * shell.distances[wall]) ** 2
+    return float(np.average(function(shell.feet[wall]), weights=weights))
+
+
+def mean_phase(shell: Shell, fields: Sequence[Peierls], period: Array) -> float:
+    """∫A·dl over a period, in the mean over the surface.
+
+    A wave vector that counts from there is the same in any gauge, and wherever the mesh lies. A
+    field whose A is constant is left out: it stands for a flux through the ring of one period.
+    """
+
+    def along(field: Peierls, points: Array) -> Array:
+        return field.phase(points.copy(), points + period)
+
+    varying = [field for field in fields if np.ptp(along(field, shell.positions)) > _UNIFORM]
+    return sum(_mean(shell, partial(along, field)) for field in varying)
 
 
 class Translations:
@@ -26,15 +49,10 @@ class Translations:
         assert shell.surface.periods is not None
         self._fields = fields
         self._periods = shell.surface.periods
-        wall = np.abs(shell.distances) < 1
-        self._start = shell.feet[wall][0] + shell.spacing * _ASIDE
+        self._start = shell.feet[np.abs(shell.distances) < 1][0] + shell.spacing * _ASIDE
 
         # A constant in χ would shift all wave vectors, and drive a current in a superconductor.
-        weights = np.cos(np.pi / 2 * shell.distances[wall]) ** 2
-        self._means = [
-            np.average(self._rise(shell.feet[wall], period), weights=weights)
-            for period in self._periods
-        ]
+        self._means = [_mean(shell, partial(self._rise, shift=own)) for own in self._periods]
 
     def phase(self, start: Array, end: Array) -> Array:
         """∫A·dl of all the fields."""

@@ -26,6 +26,8 @@ _GAUSS_POINTS = 5  # along each path, which is exact for a polynomial of degree 
 def magnetic_field(lattice: toolkit.Lattice, field: Any) -> ds.Peierls:
     """A uniform magnetic field, given as a vector.
 
+    Its gauge is A = B × r/2, with r from the origin of the mesh's coordinates.
+
     Args:
         field: three numbers, in ħ/eL², or in tesla with physical units.
 
@@ -39,10 +41,9 @@ def magnetic_field(lattice: toolkit.Lattice, field: Any) -> ds.Peierls:
         2.0
     """
     strength = toolkit.point("field", field) / lattice.units.field
-    middle = lattice.shell.grid.origin  # of the gauge, so that the phases stay small
 
     def phase(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        return np.cross(start - middle, end - middle) @ strength / 2
+        return np.cross(start, end - start) @ strength / 2
 
     return ds.Peierls(phase)
 

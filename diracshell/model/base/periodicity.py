@@ -13,8 +13,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gapping import Coupling, Pairing, Peierls
+from gapping.hamiltonian import Hamiltonian
 from gapping.parts import Part
-from gapping.translations import Translations
+from gapping.translations import Translations, mean_phase
 from voxelize import InputError, Shell
 from voxelize.base.arrays import Array, length
 from voxelize.base.errors import printed
@@ -72,6 +73,17 @@ def check_periodic(
             jump = miss * units.energy / shell.spacing
             regauged = None in here and np.abs(np.exp(2j * gauge[site]) - 1) > _MEAN_MISS
             raise _mismatch(label, shell.feet[site], shifts[site], jump, regauged=regauged)
+
+
+def at_zone_centre(hamiltonian: Hamiltonian, parts: list[Part]) -> Hamiltonian:
+    """With its wave vectors counted from the mean of A. A pairing's phase fixes them by itself."""
+    shell = hamiltonian.shell
+    fields = [part for part in parts if isinstance(part, Peierls)]
+    if shell.surface.periods is None or hamiltonian.superconducting or not fields:
+        return hamiltonian
+    assert shell.periods is not None
+    phases = [mean_phase(shell, fields, period) for period in shell.surface.periods]
+    return hamiltonian.at_momentum(np.linalg.pinv(shell.periods) @ phases)
 
 
 def _worst_miss(here: Amplitudes, there: Amplitudes, sites: Array) -> tuple[int, float] | None:

@@ -20,6 +20,7 @@ from voxelize.base.arrays import Array
 from voxelize.base.checks import checked_array
 
 from ...accuracy.shape import shape_warnings
+from ...accuracy.superflow import superflow_warnings
 from ...accuracy.window import too_strong
 from ...registry.entry import Entry
 from ...registry.registry import Registry
@@ -30,7 +31,7 @@ from ...states.search import Request, find_states
 from .coarser import Coarsening
 from .lattice import Lattice
 from .marks import Marked, regions_of
-from .periodicity import check_periodic
+from .periodicity import at_zone_centre, check_periodic
 from .units import Units
 
 
@@ -113,7 +114,8 @@ class System:
         if shell.surface.periods is not None:
             labels = [term.entry.label for term in recipe.terms]
             check_periodic(shell, labels, self.parts, self._parts_on, recipe.units)
-        self.hamiltonian = recipe.assembled(shell, [part for own in self.parts for part in own])
+        parts = [part for own in self.parts for part in own]
+        self.hamiltonian = at_zone_centre(recipe.assembled(shell, parts), parts)
         self._at_the_centre = self.hamiltonian
         self.momentum: Array | None = None
         self._terminal_marks: Callable[[], list[Marked]] = list
@@ -121,6 +123,7 @@ class System:
         # Other repairs leave the surface what it was, but sealing a hole may change its physics.
         sealed = [f"{r.capitalize()}." for r in shell.surface.repairs if r.startswith("sealed")]
         self.warnings = shape_warnings(shell, recipe.scheme) + sealed + lattice.warnings
+        self.warnings += superflow_warnings(shell, parts, self.lattice_energy)
 
     def _parts_on(self, shell: Shell) -> list[list[Part]]:
         return self.recipe.parts(Lattice(shell, self.recipe.units))
