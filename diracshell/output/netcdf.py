@@ -19,6 +19,7 @@ from .migrations import with_drawing
 
 FORMAT_VERSION = 1
 _COMPLEX = "re_im"  # NetCDF has no complex numbers, so their parts get this last dimension
+_OTHER_COMPLEX = "complex_dimension"  # the attribute that names it, where the result uses "re_im"
 
 
 def _encoded(draw: Drawing) -> str:
@@ -45,21 +46,40 @@ def _decoded(text: str) -> Drawing:
             return bool(other)
 
 
-def _stored(variable: Variable) -> tuple[Any, ...]:
-    stated = {"units": variable.units, "long_name": variable.label, "noise": variable.noise}
+def _complex_dimension(result: Labelled) -> str:
+    taken = {name for key, own in result.variables.items() for name in (key, *own.dims)}
+    name = _COMPLEX
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _storable(text: str) -> str:
+    """HDF5 holds neither NUL nor the stray bytes of a file name that is not UTF-8."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+
+
+def _stored(variable: Variable, complex_dimension: str) -> tuple[Any, ...]:
+    stated = {
+        "units": _storable(variable.units),
+        "long_name": _storable(variable.label),
+        "noise": variable.noise,
+    }
     attributes = {name: value for name, value in stated.items() if value}
     attributes["draw"] = _encoded(variable.draw)
     values = variable.values
+    if values.dtype.kind == "U":
+        values = np.array([_storable(text) for text in values.flat], str).reshape(values.shape)
     if np.iscomplexobj(values):
         parts = np.stack([values.real, values.imag], axis=-1)
-        return (*variable.dims, _COMPLEX), parts, attributes
+        return (*variable.dims, complex_dimension), parts, attributes
     return variable.dims, values, attributes
 
 
-def _restored(stored: Any) -> Variable:
+def _restored(stored: Any, complex_dimension: str | None) -> Variable:
     dims = tuple(map(str, stored.dims))
     values = stored.values
-    if dims[-1:] == (_COMPLEX,):
+    if dims[-1:] == (complex_dimension,):
         dims = dims[:-1]
         values = values[..., 0] + 1j * values[..., 1]
     return Variable(
@@ -81,7 +101,9 @@ def to_dataset(result: Labelled) -> Any:
         "record": json.dumps(result.record),
         "warnings": json.dumps(result.warnings),
     }
-    variables = {name: _stored(variable) for name, variable in result.variables.items()}
+    if (parts := _complex_dimension(result)) != _COMPLEX:
+        attributes[_OTHER_COMPLEX] = parts
+    variables = {name: _stored(variable, parts) for name, variable in result.variables.items()}
     return xarray.Dataset(variables, attrs=attributes)
 
 
@@ -91,6 +113,17 @@ def write_netcdf(result: Labelled, path: str | os.PathLike[str]) -> None:
     to_dataset(result).to_netcdf(image, engine="h5netcdf")
     with replacing(path) as scratch:
         scratch.write_bytes(image.getbuffer())
+
+
+def record_of(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A stored result's record, without its variables. Any other file has an empty one."""
+    import h5netcdf
+
+    try:
+        with h5netcdf.File(path, "r") as file:
+            return dict(json.loads(file.attrs["record"]))
+    except (OSError, ValueError, TypeError, KeyError, RuntimeError):
+        return {}
 
 
 def read_netcdf(path: str | os.PathLike[str]) -> Labelled:
@@ -105,7 +138,8 @@ def read_netcdf(path: str | os.PathLike[str]) -> Labelled:
         if version <= FORMAT_VERSION:
             record = json.loads(dataset.attrs["record"])
             warnings = json.loads(dataset.attrs["warnings"])
-            variables = {str(key): _restored(held) for key, held in dataset.variables.items()}
+            parts = dataset.attrs.get(_OTHER_COMPLEX, None if _COMPLEX in dataset else _COMPLEX)
+            variables = {str(key): _restored(own, parts) for key, own in dataset.variables.items()}
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(
             f"{name} is damaged or is no diracshell result. Give a .nc file that diracshell wrote."

@@ -20,17 +20,38 @@ from .plan import check_keys
 
 _KEYS = ("meshes", "observables", "model", "terms", "parameters", "seeds", "plugins", "output")
 
+_BACKSLASH = (
+    "Within double quotes a backslash starts an escape. Write a path with forward slashes, as in "
+    '"data/torus.stl".'
+)
+_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
 
-def _mend(text: str, error: Exception) -> str:
+# What a line that TOML refuses may hold outside its strings, and the hint for it.
+_SLIPS = (
+    (r"[“”„‟‘’‚«»]", 'Replace the typographic quotes with straight ones: "'),
+    (r"[^\S \t\r]|[\u200b\ufeff]", "Replace the non-breaking or invisible space with a plain one."),
+    (r"[−–—]", "Replace the typographic minus or dash with a hyphen: -"),
+    (r"\b(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"\b(None|null)\b", "TOML has no empty value. Leave the key out."),
+    (r"=\s*-?\d+,\d|\b0,0\d", DECIMAL_POINT),
+    (r"(?<![\w.])\.\d|\b\d+\.(?![\w.])|\d\.[eE]", "Put a digit on each side of a decimal point: 0.9"),
+    (r"[^\x00-\x7f]\w*\s*=", 'A key with a letter such as µ needs quotes: "µ" = 1.'),
+    (r"^[^=]*:|\{[^=}]*:", "Write = between a key and its value, not a colon."),
+    (r"=\s*\(", "Write a list in square brackets, and a formula in quotes."),
+    (r"[*/(]|[=\[,]\s*(?!true|false|inf|nan)[A-Za-z][\w.]*\s*([,\]}]|$)",
+     "Put a name, a path or a formula in quotes."),
+)  # fmt: skip
+
+
+def _hint(text: str, error: Exception) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1]
-    if re.search(r"=\s*-?\d+,\d|\b0,0\d", line):
-        return DECIMAL_POINT
     if re.search("(?i)overwrite|duplicate|twice", str(error)):
         return "A key is given twice there. Leave one out."
-    if re.search(r"[^\x00-\x7f]\w*\s*=", line):
-        return 'A key with a letter such as µ needs quotes: "µ" = 1.'
-    return "Mend that line."
+    if "\\" in line and re.search(r"(?i)escape|hex value", str(error)):
+        return _BACKSLASH
+    bare = _STRING_OR_COMMENT.sub("''", line)
+    return next((hint for slip, hint in _SLIPS if re.search(slip, bare)), "Fix that line.")
 
 
 def read_study(path: Path) -> dict[str, Any]:
@@ -40,16 +61,20 @@ def read_study(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"It cannot be read ({error.strerror}). Check the path.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"It is not valid TOML: {error}. {_mend(text, error)}") from error
+        raise InputError(f"It is not valid TOML: {error}. {_hint(text, error)}") from error
     protect(path)
     check_keys("study file", table, _KEYS)
 
     def file(name: Any) -> Path:
         if not isinstance(name, str):
             raise InputError(f"{name!r} is no path. Give it in quotes.")
+        if re.search(r"[\b\t\n\f\r]", name):
+            raise InputError(f"The path {name!r} holds a control character. {_BACKSLASH}")
         return located(path.parent, name)
 
     def mesh(source: Any) -> Any:
+        if isinstance(source, Mapping) and isinstance(source.get("file"), str):
+            file(source["file"])
         return InFolder(source, path.parent) if is_shape(source) else file(source)
 
     def solid(source: Any) -> Any:

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import os
+import platform
+import re
 import shutil
 import stat
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +21,11 @@ _WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 Identity = tuple[int, int, int]  # a file's device, number and time of change, whatever its name
 _inputs: set[Identity] = set()
 _outputs: set[Identity] = set()
+_cleared: set[Path] = set()  # folders: one with many files is searched once, not at every write
+
+# A scratch file's name holds its writer's host and process, unless version 0.2 wrote it.
+_SCRATCH = re.compile(r"\.[0-9a-f]{12}(?:-([0-9a-f]{8})-(\d{1,9}))?\.part(\.\w+)?")
+_ABANDONED = 3600  # seconds without a change, after which no write can still be under way
 
 
 def _identity(path: str | os.PathLike[str]) -> Identity:
@@ -34,6 +43,24 @@ def start_afresh() -> None:
     """Forget what was read and written, as a new command does."""
     _inputs.clear()
     _outputs.clear()
+    _cleared.clear()
+
+
+def _host() -> str:
+    return f"{zlib.crc32(os.fsencode(platform.node())):08x}"
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Delete the scratch files of writers that were killed."""
+    _cleared.add(folder)
+    for path in folder.glob(".*.part*"):
+        if name := _SCRATCH.fullmatch(path.name):
+            import psutil
+
+            has_died = name[1] == _host() and not psutil.pid_exists(int(name[2]))
+            with suppress(OSError):
+                if has_died or time.time() - path.stat().st_mtime > _ABANDONED:
+                    path.unlink()
 
 
 def check_writable(path: str | os.PathLike[str], suffixes: tuple[str, ...] = ()) -> Path:
@@ -60,7 +87,10 @@ def check_writable(path: str | os.PathLike[str], suffixes: tuple[str, ...] = ())
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has succeeded."""
     target = check_writable(path).resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}")
+    if target.parent not in _cleared:
+        remove_abandoned(target.parent)
+    writer = f"{uuid.uuid4().hex[:12]}-{_host()}-{os.getpid()}"
+    scratch = target.with_name(f".{writer}.part{target.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as written:
