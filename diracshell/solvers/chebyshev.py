@@ -26,6 +26,11 @@ def degree_for(gain: float, edge: float, norm: float, energy: float = 0.0) -> in
     return math.ceil(gain / rate(energy, edge, norm))
 
 
+def passed(energy: float, edge: float, norm: float, degree: int) -> float:
+    """The filter's value at an energy under its edge. At zero it is 1."""
+    return math.cosh(degree * rate(energy, edge, norm)) / math.cosh(degree * rate(0, edge, norm))
+
+
 def cascade(lowest: float, norm: float) -> list[float]:
     """Falling edges, whose filters together damp all beyond the lowest, each at its own price."""
     stages = max(1, round(math.log(norm / lowest, _CASCADE)))

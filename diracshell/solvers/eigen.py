@@ -13,7 +13,6 @@ from gapping.hamiltonian import Hamiltonian
 
 from ..runtime import progress
 from ..runtime.threads import serial_blas
-from . import cycles
 from .iteration import Iteration
 from .memory import block_size
 from .operator import Operator
@@ -127,40 +126,17 @@ def _fresh(problem: Problem, operator: Operator) -> Iteration:
 
 
 def _started(problem: Problem, operator: Operator, start: Block | None) -> Iteration:
-    """An iteration that has made what it can of a start, or of a coarser lattice."""
-    iteration = _fresh(problem, operator)
+    """An iteration that has taken over a start, or a coarser lattice's, if that lacks no state."""
     if not (start and start.panels):  # a second try finds the first one's start used up
-        start = None
-
-    # Cycles need the coarser lattice's own start, which is cheap beside them.
-    if (not start or cycles.suit(start)) and (coarse := _coarse_problem(problem, operator)):
-        if start:
-            start.panels.clear()
-        with progress.within("On a coarser lattice"):
-            solution = solved(coarse.problem, keep_block=True, operator=coarse.operator)
-        operator.products += round(solution.products / coarse.transfer.ratio**2)
-        if not (block := solution.block):
-            return iteration
-        waves = Interpolation(coarse.transfer, block.panels[0])
-        start = block.moved(waves)
-        if cycles.suit(start):
-            preconditioned = cycles.Cycles(iteration, coarse.operator, waves)
-            del coarse, solution, block  # only the operator is still needed
-            is_whole = preconditioned.run(start, problem.target)
-            return iteration if is_whole else _fresh(problem, operator)
-
+        start = _coarse_start(problem, operator)
     if start and start.panels[0].shape[1] == operator.rows:  # both are real, or neither
-        iteration.start_from(start, problem.target)
-    return iteration
+        iteration = _fresh(problem, operator)
+        if iteration.start_from(start, problem.target):
+            return iteration
+    return _fresh(problem, operator)
 
 
-class _Coarse(NamedTuple):
-    problem: Problem
-    operator: Operator
-    transfer: Transfer
-
-
-def _coarse_problem(problem: Problem, fine: Operator) -> _Coarse | None:
+def _coarse_start(problem: Problem, fine: Operator) -> Block | None:
     states = 2 * block_size(problem.count)
     if not (coarser := problem.coarsen and problem.coarsen(states, problem.energy)):
         return None
@@ -174,7 +150,13 @@ def _coarse_problem(problem: Problem, fine: Operator) -> _Coarse | None:
         coarsen=coarser.further,
     )
     operator = Operator(coarse.hamiltonian)
-    return _Coarse(coarse, operator, coarser.transfer) if operator.real == fine.real else None
+    if operator.real != fine.real:
+        return None
+    with progress.within("On a coarser lattice"):
+        solution = solved(coarse, keep_block=True, operator=operator)
+    fine.products += round(solution.products / ratio**2)
+    block = solution.block
+    return block and block.moved(Interpolation(coarser.transfer, block.panels[0]))
 
 
 def _dense(hamiltonian: Hamiltonian, count: int) -> Solution:

@@ -19,7 +19,7 @@ from voxelize.base.limits import free_memory
 from ..runtime import progress
 from ..runtime.errors import ConvergenceError
 from ..runtime.threads import parallel
-from . import chebyshev
+from . import chebyshev, probing
 from .memory import PANEL, Demand
 from .operator import Operator
 from .packing import pack
@@ -38,7 +38,6 @@ _ROUNDING = 10  # those errors, in units of ε · norm · √(norm/edge)
 # A start is rough at all energies. Filters with ever lower edges damp each at its own low price.
 _CASCADE_GAIN = 4.0
 _LAST_OF_CASCADE = 3.0  # of the filter's own edge
-GUARDS = 2  # lanes of a start that hold noise
 
 _BLOWN_UP = 0.9  # of the norm: if even the lowest state lies above this, the norm was too low
 _NEARLY_FULL = 0.9  # of the random vectors: a level with so many copies may have more
@@ -71,28 +70,38 @@ class Iteration:
         self._trial: tuple[Subspace, Ritz] | None = None  # to be tried before any filtering
         self._lasts = np.empty(0, int)  # as in `Packed`
         self._draws = 0
-        self._is_warm = False  # whether the block began as a start, which may lack a state
-        self._given = 0  # the lanes of a start that the first round has yet to test
+        self._filters: list[probing.Filter] = []  # all so far
+        self._complete_below = math.inf  # the |E| up to which a start has been shown to lack none
 
         # The most copies of one level that the block can hold: see `_may_lack_copies`.
         self._independent = 0
 
-    def guarded(self, start: Block, target: float) -> list[Array]:
-        """A start's panels. Their last lanes make way for noise, in which no state is missing."""
-        schedule = self.schedule
-        schedule.resume(start, target)
-        self._is_warm = True
-        panels = self.operator.regrouped(start.panels, schedule.dtype)
-        self._independent = len(panels) * self.operator.lanes
-        self._draws = self._independent // _DRAW
-        panels[-1][:, :, -GUARDS:] = self.operator.noise(schedule.dtype, [self._seed, 2], GUARDS)
-        return panels
+    def start_from(self, start: Block, target: float) -> bool:
+        """Do the first round on a start. If it may lack a state, this iteration is of no more use.
 
-    def start_from(self, start: Block, target: float) -> None:
-        """Take over a block, for the first round."""
-        self._panels = self.guarded(start, target)
-        self._given = self._independent - GUARDS
+        Returns whether it has passed the test of `probing`.
+        """
+        schedule = self.schedule
+        operator = self.operator
+        if not schedule.resume(start, target):
+            start.panels.clear()
+            return False
+        probes = probing.probe_count(schedule.size)
+        self._panels = operator.regrouped(start.panels, schedule.dtype)
+        self._independent = len(self._panels) * operator.lanes
+        self._panels += self._drawn()
+        noise = min(start.lanes or schedule.size, schedule.size - probes)
+        for k, panel in enumerate(self._panels):
+            if (lanes := min(operator.lanes, (k + 1) * operator.lanes - noise)) > 0:
+                panel[:, :, -lanes:] = operator.noise(schedule.dtype, [self._seed, 2, k], lanes)
         self._cascade(self._panels)
+        subspace = self._filtered(target, 0)
+        if (ritz := self.sound_ritz(subspace, target)) is None:
+            return False
+        left = subspace.outside(np.arange(schedule.size - probes, schedule.size))
+        self._complete_below = probing.complete_below(left, probes, self._filters, schedule.norm)
+        self.propose(subspace, ritz)
+        return ritz.top(self.count) < self._complete_below
 
     def follow(self, other: Iteration) -> None:
         """Go on from a finished iteration on a like problem."""
@@ -115,7 +124,7 @@ class Iteration:
         first_missing = min(int(np.argmax(is_rough)), len(ritz.energies) - 1)
         block = None
         if keep_block:
-            held = self._restart(subspace, ritz) - 2 * GUARDS
+            held = self._restart(subspace, ritz) - 2 * probing.probe_count(self.schedule.size)
             spare = self.schedule.edge_among(ritz, max(held, self.count + 1), self.count)
             block = Block(self._panels, spare, np.abs(ritz.energies[: self.count]))
         return Solution(
@@ -126,7 +135,8 @@ class Iteration:
             products=self.operator.products,
             block=block,
             edge=edge,
-            reach=min(float(ritz.magnitudes[first_missing]), edge),
+            reach=min(float(ritz.magnitudes[first_missing]), edge, self._complete_below),
+            complete_below=self._complete_below,
         )
 
     def converge(self, target: float) -> tuple[Subspace, Ritz]:
@@ -148,10 +158,9 @@ class Iteration:
 
             previous = worst
             worst = float(ritz.residuals[: self.count].max())
-            too_narrow = self._start_has_failed(subspace, ritz) or self._may_lack_copies(ritz)
-            is_whole = not (
-                too_narrow or (self._is_warm and ritz.may_hide(self.count, schedule.edge))
-            )
+            too_narrow = self._may_lack_copies(ritz)
+            is_warm = self._complete_below < math.inf
+            is_whole = not (too_narrow or (is_warm and ritz.may_hide(self.count, schedule.edge)))
             if worst <= target and is_whole:
                 return subspace, ritz
 
@@ -180,6 +189,7 @@ class Iteration:
         degrees = np.repeat(degrees, PANEL // self.operator.lanes).tolist()
         watch = partial(self._report, done)
         panels += chebyshev.apply(self.operator, panels, edge, norm, degrees, watch)
+        self._filters.append(probing.Filter(edge, schedule.degree))
 
         rounding = _ROUNDING * np.finfo(schedule.dtype).eps * norm * math.sqrt(norm / edge)
         if rounding > target:
@@ -216,19 +226,23 @@ class Iteration:
         dtype = self.schedule.dtype
         self._check_memory()
         if not self._panels:  # at first, and after a filter that blew up
-            self._given = self._independent = 0
+            self._independent = 0
         elif self._panels[0].dtype != dtype:
             self._panels = operator.regrouped(self._panels, dtype)
+        if fresh := self._drawn():
+            self._cascade(fresh)
+            self._panels += fresh
 
+    def _drawn(self) -> list[Array]:
+        """Panels of noise, as many as the block lacks."""
+        operator = self.operator
+        dtype = self.schedule.dtype
         missing = self.schedule.size - len(self._panels) * operator.lanes
         draws = range(self._draws, self._draws + missing // _DRAW)
         fresh = parallel(lambda draw: operator.noise(dtype, [self._seed, 1, draw], _DRAW), draws)
-        if operator.lanes != _DRAW:
-            fresh = operator.regrouped(fresh, dtype)
-        self._cascade(fresh)
-        self._panels += fresh
         self._draws += len(draws)
         self._independent += _DRAW * len(draws)
+        return fresh if operator.lanes == _DRAW else operator.regrouped(fresh, dtype)
 
     def _check_memory(self) -> None:
         """The block may have grown, or doubled its precision, since the job was accepted."""
@@ -245,33 +259,19 @@ class Iteration:
 
     def smooth(self, panels: list[Array], gain: float) -> None:
         """Damp white noise. Nearly all of it is at high energies, where a cheap filter will do."""
-        self.damp(panels, math.sqrt(self.schedule.edge * self.schedule.norm), gain)
+        self._damp(panels, math.sqrt(self.schedule.edge * self.schedule.norm), gain)
 
     def _cascade(self, panels: list[Array]) -> None:
         """Damp roughness at all energies, each by a filter whose price suits it."""
         for edge in chebyshev.cascade(_LAST_OF_CASCADE * self.schedule.edge, self.schedule.norm):
-            self.damp(panels, edge, _CASCADE_GAIN)
+            self._damp(panels, edge, _CASCADE_GAIN)
 
-    def damp(self, panels: list[Array], edge: float, gain: float) -> None:
+    def _damp(self, panels: list[Array], edge: float, gain: float) -> None:
         """Take so many e-folds off all beyond an edge."""
         norm = self.schedule.norm
-        chebyshev.smooth(self.operator, panels, edge, norm, chebyshev.degree_for(gain, edge, norm))
-
-    def _start_has_failed(self, subspace: Subspace, ritz: Ritz) -> bool:
-        """Whether the guards have found so many low states that the start may lack yet more.
-
-        Each guard can find one copy of a level. If they are used up, only noise counts from now on.
-        """
-        given = self._given
-        self._given = 0
-        if not given:
-            return False
-        low = np.r_[: self.count, ritz.suspects(self.count, self.schedule.edge)]
-        noise = np.arange(given, subspace.width // 2)
-        if round(subspace.owed_to(noise, ritz.coefficients[:, low])) < GUARDS:
-            return False
-        self._independent = len(noise)
-        return True
+        degree = chebyshev.degree_for(gain, edge, norm)
+        chebyshev.smooth(self.operator, panels, edge, norm, degree)
+        self._filters.append(probing.Filter(edge, degree))
 
     def _may_lack_copies(self, ritz: Ritz) -> bool:
         """Whether a level before the last wanted one has as many states as the block can show.

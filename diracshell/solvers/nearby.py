@@ -171,7 +171,10 @@ class Nearby:
         if is_whole and ritz.residuals[:count].max() <= problem.target:
             columns = subspace.vectors(ritz, count)
             wanted = ritz.energies[:count], ritz.residuals[:count]
-            return Solution(*wanted, columns, operator.basis, operator.products)
+            return Solution(
+                *wanted, columns, operator.basis, operator.products, complete_below=reach
+            )
         packed = pack(ritz, count, 0, edge, real=operator.real, seed=problem.seed)
         levels = np.abs(ritz.energies[:count])
-        return Block(subspace.combined(packed.coefficients), edge, levels, ritz.residuals[:count])
+        panels = subspace.combined(packed.coefficients)
+        return Block(panels, edge, levels, ritz.residuals[:count], packed.lanes)

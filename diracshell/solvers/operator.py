@@ -38,9 +38,6 @@ _NORM_MARGIN = 1.02
 _TINY = 1e-30  # the length of a Lanczos vector once the whole space has been spanned
 
 
-NOISE_VARIANCE = 1 / 12  # of each number in `Operator.noise`
-
-
 class Operator:
     """K on panels of vectors. `tables` says how K stands for H.
 
@@ -82,7 +79,7 @@ class Operator:
         return raw[start : start + size].view(dtype).reshape(shape)
 
     def noise(self, dtype: Any, seed: Sequence[int], lanes: int | None = None) -> Array:
-        """A panel of uniform random numbers with zero mean."""
+        """A panel of uniform random numbers between -1/2 and 1/2."""
         panel = self.panel(dtype, lanes)
         np.random.default_rng(seed).random(dtype=dtype, out=panel[:-1])
         panel[:-1] -= 0.5

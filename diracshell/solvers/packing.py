@@ -37,6 +37,7 @@ class Packed(NamedTuple):
     size: int  # of the next block, which new random vectors may have to fill
     held: int  # how many of the Ritz pairs have found room
     lasts: Array  # for each whole panel of them, the last pair in it
+    lanes: int  # how many they take
 
 
 def pack(ritz: Ritz, count: int, size: int, edge: float, *, real: bool, seed: int) -> Packed:
@@ -53,7 +54,7 @@ def pack(ritz: Ritz, count: int, size: int, edge: float, *, real: bool, seed: in
     scale = np.linalg.norm(ritz.coefficients, axis=1, keepdims=True) / columns
     whole = min(size, len(lanes)) // PANEL * PANEL
     lasts = np.array([lane.last for lane in lanes[:whole]], int).reshape(-1, PANEL).max(axis=1)
-    return Packed(np.column_stack([packed, scale * mixtures]), size, held, lasts)
+    return Packed(np.column_stack([packed, scale * mixtures]), size, held, lasts, packed.shape[1])
 
 
 def _real_lanes(ritz: Ritz, edge: float) -> list[Lane]:

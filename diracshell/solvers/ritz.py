@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -37,22 +37,17 @@ class Ritz:
     magnitudes: Array  # sorted upper bounds on |E|, from H²
     residuals: Array  # reliable down to about 1e-7 of the magnitudes
     coefficients: Array  # (columns of the panels, states)
-    unexplained: float = 0.0  # the guards' mean squared length outside the span
 
     def top(self, count: int) -> float:
         return last_wanted(self.magnitudes[:count])
 
-    def suspects(self, count: int, edge: float) -> Array:
-        """The spares that are low enough, and rough enough, to hold one more wanted state."""
+    def may_hide(self, count: int, edge: float) -> bool:
+        """Whether a spare is low enough, and rough enough, to hold one more wanted state."""
         top = self.top(count)
         energies = np.abs(self.energies[count:])
         residuals = self.residuals[count:]
         is_low = energies**2 + residuals**2 < (top**2 + edge**2) / 2
-        is_suspect = is_low & (residuals > ROUGH * edge) & (energies - residuals < top)
-        return count + np.flatnonzero(is_suspect)
-
-    def may_hide(self, count: int, edge: float) -> bool:
-        return len(self.suspects(count, edge)) > 0
+        return bool((is_low & (residuals > ROUGH * edge) & (energies - residuals < top)).any())
 
 
 class Subspace:
@@ -60,22 +55,13 @@ class Subspace:
 
     Args:
         paired: whether they are a block's even images, then its odd ones.
-        guards: columns that are left out of the span, with any odd images of theirs.
     """
 
-    def __init__(
-        self,
-        operator: Operator,
-        panels: list[Array],
-        *,
-        paired: bool = False,
-        guards: Sequence[int] = (),
-    ) -> None:
+    def __init__(self, operator: Operator, panels: list[Array], *, paired: bool = False) -> None:
         self.operator = operator
         self.panels = panels
         self.paired = paired
         self.width = len(panels) * operator.lanes
-        self.guards = np.array(guards, int)
         self._export = operator.exporter(panels)
 
     def _chunks(self, task: Callable[[list[tuple[int, int]]], Outcome]) -> list[Outcome]:
@@ -146,10 +132,10 @@ class Subspace:
             kept -= kept % 2
         return np.asarray(scale[:, None] * axes[:, -kept:] / np.sqrt(weights[-kept:]))
 
-    def owed_to(self, lanes: Array, coefficients: Array) -> float:
-        """How many of some orthonormal vectors the span would lack without these lanes."""
-        inside = self._basis(lanes).conj().T @ self._overlaps @ coefficients
-        return float(coefficients.shape[1] - np.linalg.norm(inside) ** 2)
+    def outside(self, lanes: Array) -> float:
+        """The squared length of some lanes, added up, outside the span of all the others."""
+        inside = self._overlaps[lanes] @ self._basis(lanes)
+        return float(abs(self._overlaps[lanes, lanes].real.sum() - np.linalg.norm(inside) ** 2))
 
     def ritz(self, wanted: int) -> Ritz | None:
         """Ritz pairs, or None if the filter overflowed.
@@ -165,7 +151,7 @@ class Subspace:
             return None
 
         # An orthonormal basis of the span, in which H² is diagonal.
-        basis = self._basis(self.guards)
+        basis = self._basis(np.empty(0, int))
         kept = basis.shape[1]
         squares, turn = np.linalg.eigh(basis.conj().T @ gram[width:, width:] @ basis)
         basis = basis @ turn
@@ -184,27 +170,18 @@ class Subspace:
         rank = np.repeat(mean_squares[::2], 2) if real else mean_squares
         order = np.argsort(rank, kind="stable")
         residuals = np.sqrt(np.abs(mean_squares - energies**2))
-        explained = np.linalg.norm(gram[self.guards, :width] @ basis) ** 2
-        unexplained = abs(gram.diagonal()[self.guards].real.sum() - explained)
         return Ritz(
-            energies[order],
-            np.sqrt(np.abs(squares)),
-            residuals[order],
-            basis @ vectors[:, order],
-            unexplained / max(1, len(self.guards)),
+            energies[order], np.sqrt(np.abs(squares)), residuals[order], basis @ vectors[:, order]
         )
 
-    def combined(self, coefficients: Array, *, in_place: bool = False) -> list[Array]:
-        """Panels of combinations (columns, a whole number of panels) of V, or of [V, K V].
-
-        Those of V alone can be made `in_place`, which uses the subspace up.
-        """
+    def combined(self, coefficients: Array) -> list[Array]:
+        """Panels of combinations (columns, a whole number of panels) of V, or of [V, K V]."""
         operator = self.operator
         dtype = self.panels[0].dtype
         lanes = operator.lanes
         read = self._rows if len(coefficients) == self.width else self._export
         count = coefficients.shape[1] // lanes
-        panels = self.panels[:count] if in_place else [operator.panel(dtype) for _ in range(count)]
+        panels = [operator.panel(dtype) for _ in range(count)]
 
         def task(spans: list[tuple[int, int]]) -> None:
             for start, stop in spans:

@@ -17,6 +17,7 @@ from voxelize.base.arrays import Array
 from .chebyshev import rate
 from .memory import block_size, whole_panels
 from .operator import Operator
+from .probing import gain_needed
 from .ritz import Ritz
 from .solution import Block
 
@@ -28,7 +29,6 @@ APART = 0.02  # of the edge: H cannot tell two levels apart that are closer than
 # vectors holds each apart already, and can stand more.
 FIRST_GAIN = 12.5
 MOST_GAIN = 20.0
-_GUARD_GAIN = 4.0  # at the last wanted level: lifts a state that a start lacks under the edge
 _LEAST_GAIN = 4.0  # a weaker round is not worth its dense step
 _MOST_GAIN_AT_ZERO = 40.0  # half the range of single precision, for any state not yet seen
 
@@ -96,8 +96,8 @@ class Schedule:
         if target < SINGLE_TARGET:
             self.dtype = np.float64
 
-    def resume(self, start: Block, target: float) -> None:
-        """Set the first round for a start. It also shows any wanted state that is missing."""
+    def resume(self, start: Block, target: float) -> bool:
+        """Set the first round for a start, and say whether that can show it to be complete."""
         edge = max(start.edge, math.sqrt(start.levels.max() ** 2 + self._least_room))
         self.edge = min(edge, _HIGHEST_EDGE * self.norm)
         self._is_edge_known = True
@@ -105,10 +105,11 @@ class Schedule:
         levels = np.minimum(start.levels, _UNDER_EDGE * self.edge)
         self._lowest = float(levels.min())
         slowest = rate(min(start.top, levels.max()), self.edge, self.norm)
-        self.gain = min(_GUARD_GAIN * rate(self._lowest, self.edge, self.norm) / slowest, MOST_GAIN)
+        self.gain = gain_needed(self.size) * rate(self._lowest, self.edge, self.norm) / slowest
         if start.residuals is not None:
             gains = self._gains_to_finish(levels, start.residuals, target)
             self.gain = max(self.gain, float(gains.max()))
+        return self.gain <= MOST_GAIN
 
     def raise_norm(self) -> None:
         """After a filter that blew up the highest states, go on gently."""

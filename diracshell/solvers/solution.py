@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,12 +24,14 @@ class Block:
         edge: a filter's edge among the spare states.
         levels: the |E| of the wanted ones.
         residuals: theirs, if they are known.
+        lanes: how many lanes hold states, if not all do.
     """
 
     panels: list[Array]
     edge: float
     levels: Array
     residuals: Array | None = None
+    lanes: int | None = None
 
     @property
     def top(self) -> float:
@@ -53,7 +56,8 @@ class Solution:
         products: how many vectors H was applied to.
         block: what a related problem can start from, if that was kept.
         edge: of the last filter.
-        reach: the |E| under which no state is missing.
+        reach: the |E| under which no state is missing, and none is far from converged.
+        complete_below: the |E| beyond which a solve that was not from noise may have skipped one.
     """
 
     energies: Array
@@ -64,6 +68,7 @@ class Solution:
     block: Block | None = None
     edge: float = 0.0
     reach: float = 0.0
+    complete_below: float = math.inf
 
     def first(self, count: int) -> Solution:
         """The nearest states alone. In the real form a pair stays whole."""

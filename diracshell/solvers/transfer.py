@@ -85,38 +85,20 @@ class Interpolation:
             np.exp(np.interp(shell.distances, depths, profile)).astype(np.float32)[:, None]
             for shell in (transfer.coarse, transfer.fine)
         )
-        # A moved wave keeps its height, so its squared length grows by this.
-        self._growth = float((self._after**2).sum() / (self._before**2).sum())
         for sites, matrix in self._parts:
             self._after[sites] /= np.maximum(matrix @ self._before**2, _TINY)
 
     def moved(self, panel: Array) -> Array:
         """A coarse panel on the fine shell."""
         fine = np.zeros((len(self._after) + 1, *panel.shape[1:]), panel.dtype)
-        self.add_moved(panel, fine)
-        return fine
-
-    def add_moved(self, panel: Array, fine: Array) -> None:
         weighted = _rows(panel) * self._before
         rows = _rows(fine)
 
-        def add(part: Part) -> None:
-            rows[part.sites] += self._after[part.sites] * (part.matrix @ weighted)
+        def fill(part: Part) -> None:
+            rows[part.sites] = self._after[part.sites] * (part.matrix @ weighted)
 
-        parallel(add, self._parts)
-
-    def restricted(self, panels: list[Array]) -> list[Array]:
-        """Fine panels on the coarse shell, by the adjoint. For long waves that undoes `moved`."""
-
-        def gathered(panel: Array) -> Array:
-            coarse = np.zeros((len(self._before) + 1, *panel.shape[1:]), panel.dtype)
-            rows = _rows(coarse)
-            for sites, matrix in self._parts:
-                rows += matrix.T @ (self._after[sites] * _rows(panel)[sites])
-            rows *= self._before / self._growth
-            return coarse
-
-        return parallel(gathered, panels)
+        parallel(fill, self._parts)
+        return fine
 
 
 def _rows(panel: Array) -> Array:

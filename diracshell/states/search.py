@@ -103,7 +103,8 @@ def find_states(
         found = physical_states(hamiltonian, solution, site_functions)
         checks = state_checks(hamiltonian, found.energies, found.means)
         chosen = _chosen(request, found.energies, checks)
-        if len(chosen) == request.count:
+        furthest = np.abs(found.energies[chosen] - request.energy).max(initial=0)
+        if len(chosen) == request.count and furthest <= solution.complete_below:
             states = _packaged(
                 hamiltonian, request, found, checks, chosen, lattice_energy, on_sites
             )

@@ -1,23 +1,21 @@
-"""A coarser lattice, as a start or as a preconditioner, changes the work and never the answer."""
+"""A coarser lattice, as a start, changes the work and never the answer."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from marks import expects
 from shapes import ball, blob, joined, moved
 from solving import cold
 
 import diracshell as ds
 from diracshell.model.model import system_of
-from diracshell.solvers import cycles
+from diracshell.solvers import chebyshev, probing
 from diracshell.solvers.eigen import solved
-from diracshell.solvers.transfer import Interpolation, Transfer
+from diracshell.solvers.iteration import Iteration
+from diracshell.solvers.operator import Operator
 from diracshell.states.search import Request
-from voxelize import build_shell
 from voxelize.resolution import finest_feature
 
 pytestmark = expects("leak", "window", "strong term")
@@ -25,11 +23,12 @@ pytestmark = expects("leak", "window", "strong term")
 
 @pytest.fixture
 def outcomes(monkeypatch):
-    """Cycles run at any size, and this list says whether each run has proved its block whole."""
+    """Whether each start has passed the test of its probe vectors."""
     seen = []
-    run = cycles.Cycles.run
-    monkeypatch.setattr(cycles, "HIGHEST_EDGE", np.inf)
-    monkeypatch.setattr(cycles.Cycles, "run", lambda *given: seen.append(run(*given)) or seen[-1])
+    run = Iteration.start_from
+    monkeypatch.setattr(
+        Iteration, "start_from", lambda *given: seen.append(run(*given)) or seen[-1]
+    )
     return seen
 
 
@@ -41,30 +40,36 @@ def assert_alike(model, states, expected, residual=1e-4):
     assert misses.max() < residual
 
 
-@pytest.fixture(scope="module")
-def waves():
-    surface = ds.load(moved(blob(2, 9), 1))
-    transfer = Transfer(build_shell(surface, 1.9), build_shell(surface, 1.0))
-    profile = np.r_[1 / np.cosh(transfer.coarse.distances), 0][:, None, None]
-    return transfer, Interpolation(transfer, profile), profile
+@pytest.mark.parametrize("probes", [2, 4])
+def test_the_bound_on_a_miss_holds_and_is_nearly_sharp(monkeypatch, probes):
+    """For a state on two numbers of the noise, which is the worst case, and for a spread one."""
+    monkeypatch.setattr(probing, "FAILURE_PROBABILITY", 2e-3)
+    radius = probing.threshold(probes) / (1 - probing._HELD)
+    noise = np.random.default_rng(0).random((200_000, probes, 2, 6), np.float32) - 0.5
+    for numbers, least in ((2, 0.85), (6, 0.4)):
+        projections = noise[..., :numbers].sum(axis=-1) / np.sqrt(numbers)
+        missed = np.mean((projections**2).sum(axis=(1, 2)) < radius)
+        assert least / probes < missed / 2e-3 < 1.1
 
 
-@given(st.integers(0, 10**6))
-def test_restriction_is_the_adjoint_of_interpolation(waves, seed):
-    transfer, interpolation, _ = waves
-    random = np.random.default_rng(seed)
-    coarse, fine = (
-        random.normal(size=(len(shell) + 1, 4, 2)) for shell in (transfer.coarse, transfer.fine)
+@expects("inner states")
+def test_a_filter_passes_what_the_bound_takes_it_to():
+    model = ds.Model(
+        ds.Model(ball(2.7), 1.0, thickness=3).shell, terms=[ds.term("mass", value=0.1)]
     )
-    on_fine = np.einsum("irl,irl->l", interpolation.moved(coarse), fine)
-    on_coarse = np.einsum("irl,irl->l", coarse, interpolation.restricted([fine])[0])
-    np.testing.assert_allclose(on_fine / on_coarse, on_fine[0] / on_coarse[0], rtol=1e-6)
-
-
-def test_restriction_undoes_the_interpolation_of_a_long_wave(waves):
-    _, interpolation, wave = waves
-    (back,) = interpolation.restricted([interpolation.moved(wave)])
-    assert np.vdot(back, wave) / np.vdot(wave, wave) == pytest.approx(1, abs=0.02)
+    operator = Operator(system_of(model).hamiltonian)
+    state = model.eigenstates(1)
+    panel = operator.panel(np.float64)
+    vector = state.vectors[:, 0].reshape(model.sites, 4)
+    if operator.real:
+        panel[:-1, :, 0] = (vector @ operator.basis.conj()).real
+    else:
+        panel[:-1, 0::2, 0], panel[:-1, 1::2, 0] = vector.real, vector.imag
+    before = np.linalg.norm(panel)
+    chebyshev.smooth(operator, [panel], 0.7, 8, 30)
+    expected = chebyshev.passed(abs(state.energies[0]), 0.7, 8, 30)
+    assert expected < 0.9
+    assert np.linalg.norm(panel) / before == pytest.approx(expected, rel=1e-4)
 
 
 LARGE = {
@@ -83,7 +88,7 @@ LARGE = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", LARGE)
-def test_a_coarser_lattice_serves_as_a_start_and_in_cycles(name, request):
+def test_a_coarser_lattice_serves_as_a_start(name, outcomes):
     surface, terms = LARGE[name]
     model = ds.Model(surface(), 2.0 if name == "bare" else 1.0, terms=terms, scheme="calibrated")
     solve = partial(system_of(model).solve, Request(4, positive=True))
@@ -92,46 +97,35 @@ def test_a_coarser_lattice_serves_as_a_start_and_in_cycles(name, request):
     np.testing.assert_allclose(warm.energies, alone.energies, atol=1e-7)
     assert_alike(model, warm, alone)
     assert spared.products < (0.7 if name == "bare" else 1) * spent.products
-
-    outcomes = request.getfixturevalue("outcomes")
-    assert_alike(model, solve()[0], alone)
     assert outcomes
     assert all(outcomes)
 
 
 @pytest.mark.slow
-def test_cycles_reach_a_residual_that_takes_double_precision(outcomes):
+def test_a_start_reaches_a_residual_that_takes_double_precision(outcomes):
     model = ds.Model(moved(blob(4, 22), 2), 1.0, scheme="calibrated")
     expected, _ = system_of(model).solve(Request(6), cold)
     assert_alike(model, model.eigenstates(6, residual=1e-8), expected, 1e-8)
     assert outcomes == [True]
 
 
-@pytest.mark.slow
-def test_a_larger_lattice_takes_no_more_products():
-    """A filter alone would take twice as many, at half the spacing."""
-    surface = ds.load(moved(blob(6, 30), 3))
-    models = (ds.Model(surface, spacing, scheme="calibrated") for spacing in (1.0, 0.5))
-    small, large = (system_of(own).solve(Request(6, positive=True))[1] for own in models)
-    assert large.products < 1.3 * small.products
-
-
-@pytest.mark.slow
-def test_cycles_replace_a_start_that_lacks_a_state(outcomes):
-    terms = [ds.term("mass", value=0.01, region="x + z > 4")]
-    model = ds.Model(blob(5, 22), 1.0, terms=terms, scheme="calibrated")
-    whole, solution = system_of(model).solve(Request(12), partial(solved, keep_block=True))
-    first = solution.block.panels[0]
-    first[:, :, 3] = first[:, :, 4]
-    again, _ = system_of(model).solve(Request(12), partial(solved, start=solution.block))
-    assert_alike(model, again, whole)
-    assert outcomes == [True, True]
+def test_a_start_passes_only_if_it_lacks_no_state(small, outcomes):
+    """The lane that is lost holds the last wanted states, which the filter lifts least."""
+    system = system_of(ds.Model(small, terms=[ds.term("mass", value=0.02, region="x + z > 4")]))
+    request = Request(8)
+    whole, solution = system.solve(request, partial(solved, keep_block=True))
+    damaged = replace(solution.block, panels=[panel.copy() for panel in solution.block.panels])
+    damaged.panels[0][:, :, 3] = damaged.panels[0][:, :, 4]
+    for start in (solution.block, damaged):
+        again, _ = system.solve(request, partial(solved, start=start))
+        np.testing.assert_allclose(np.abs(again.energies), np.abs(whole.energies), atol=1e-7)
+    assert outcomes == [True, False]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("factor", [1.7, 2.2, 4])
-def test_cycles_notice_a_level_that_the_coarser_lattice_has_too_high(outcomes, factor):
-    """It is the last wanted one. The factor takes it beyond the block's edge."""
+def test_a_level_that_the_coarser_lattice_has_too_high_is_found(outcomes, factor):
+    """It is the last wanted one. The largest factor takes it out of the block."""
     model = ds.Model(joined(ball(21), ball(11.5, (45, 0, 0))), 1.0, scheme="calibrated")
 
     def misled(problem):
@@ -144,14 +138,13 @@ def test_cycles_notice_a_level_that_the_coarser_lattice_has_too_high(outcomes, f
     np.testing.assert_allclose(
         np.sort(np.abs(states.energies)), np.repeat([1 / 21, 1 / 11.5], 4), rtol=0.01
     )
-    assert outcomes == [False]
+    assert outcomes == [factor < 4]
 
 
 @pytest.mark.slow
 @expects("thin parts", "bends", "near monopole")
-def test_a_body_too_small_for_the_coarser_lattice_keeps_its_levels(monkeypatch):
+def test_a_body_too_small_for_the_coarser_lattice_keeps_its_levels():
     """A monopole gives it a level among those of the large one. It has 0.8% of the area."""
-    monkeypatch.setattr(cycles, "HIGHEST_EDGE", 0)
     options = {"terms": [ds.term("monopole", charge=1, centre=(55, 0, 0))], "scheme": "calibrated"}
     body = ball(3.5, (55, 0, 0))
     model = ds.Model(joined(ball(40), body), 1.0, **options)
