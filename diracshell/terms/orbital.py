@@ -10,6 +10,7 @@ import diracshell as ds
 from diracshell import toolkit
 
 from .placement import line_misses, monopole_misses
+from .quadrature import line_integrals
 
 # A singular line or point is moved by a hair along a direction that no lattice link follows, so
 # that no link passes exactly through it.
@@ -17,7 +18,8 @@ _SKEW = toolkit.direction("skew", [0.2718281828, 0.3141592654, 0.9092974268])
 _HAIR = 1e-7  # lattice steps
 
 _MONOPOLE_CLEARANCE = 3  # lattice steps: any nearer, a plaquette takes a large part of a quantum
-_GAUSS_POINTS = 5  # along each path, which is exact for a polynomial of degree 9
+_LONGEST_PIECE = 4  # lattice steps, of a path as long as a period
+_UNCONVERGED = 1e-3  # radians on a link: a smaller error of ∫A·dl gets no warning
 
 
 @toolkit.sample_options(field=(0.001, 0.002, 0.004))
@@ -121,12 +123,19 @@ def vector_potential(lattice: toolkit.Lattice, value: Any) -> ds.Peierls:
     Args:
         value: A: three constants or formulas, or a function of position.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    rough = (
+        "The vector potential is singular or too rough to be integrated along the links. Give a "
+        "smoother one, or a flux_line for a thin solenoid."
+    )
+
+    def potential(points: np.ndarray) -> np.ndarray:
+        return lattice.evaluate(value, vector=True, at=points) / lattice.units.field
 
     def phase(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        path = end - start
-        along = [lattice.evaluate(value, vector=True, at=start + (1 + t) / 2 * path) for t in nodes]
-        mean = np.tensordot(weights / 2, along, 1)
-        return (mean * path).sum(axis=1) / lattice.units.field
+        longest = _LONGEST_PIECE * lattice.shell.spacing
+        phases, errors = line_integrals(potential, start, end, longest)
+        if (errors > _UNCONVERGED).any() and rough not in lattice.warnings:
+            lattice.warnings.append(rough)
+        return phases
 
     return ds.Peierls(phase)

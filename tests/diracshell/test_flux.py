@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import trimesh
+from devices import rod
 from hypothesis import given
 from hypothesis import strategies as st
 from marks import expects
@@ -12,6 +13,7 @@ from shapes import (
     ball,
     blob,
     block,
+    flat,
     folded_disk,
     joined,
     lead_along,
@@ -84,6 +86,60 @@ def test_a_loop_at_any_depth_holds_the_flux_of_the_mesh(depth):
         on_loop = (z == 0) & (np.abs(across) == side) & (along >= -side) & (along < side)
         flux += link_phases(shell, offset, [field])[on_loop] @ np.sign(across[on_loop])
     assert flux == pytest.approx(256, rel=0.01)
+
+
+FAR = np.array([4000.0, -7000.0, 2500.0])
+FIELD = (0.012, 0.005, 0.008)
+
+
+def here_and_far(mesh, **options):
+    terms = [ds.term("magnetic_field", field=FIELD)]
+    return [
+        ds.Model((mesh.vertices + shift, mesh.faces), 1.0, terms=terms, **options)
+        for shift in (0 * FAR, FAR)
+    ]
+
+
+def test_levels_stay_put_far_from_the_origin():
+    here, far = (model.eigenstates(6).energies for model in here_and_far(ball(7)))
+    np.testing.assert_allclose(far, here, atol=1e-6)
+
+
+def test_the_bands_of_a_periodic_wire_stay_put_far_from_the_origin():
+    def about_the_wire(points):
+        return np.cross(FIELD, points - FAR) / 2
+
+    _, model = here_and_far(rod(7, 1, sides=6), periods=(0, 0, 2))
+    centred = ds.Model(model.shell, terms=[ds.term("vector_potential", value=about_the_wire)])
+    here, far = (own.at_momentum((0, 0, 0.07)).eigenstates(4).energies for own in (centred, model))
+    np.testing.assert_allclose(far, here, atol=1e-6)
+
+
+@slow
+def test_a_conductance_stays_put_far_from_the_origin():
+    models = here_and_far(rod(6, 12), scheme="calibrated")
+    here, far = (
+        model.observe(
+            "conductance",
+            terminals=[ds.Lead(np.add(shift, (0, 0, 3 * side)), (0, 0, side)) for side in (1, -1)],
+            energies=0.1,
+        )["transmission"]
+        for model, shift in zip(models, (0 * FAR, FAR), strict=True)
+    )
+    assert here.max() > 0.5
+    np.testing.assert_allclose(far, here, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("value", "shift"),
+    [((0.03, 0, 0), 0.03), (("0.01 * (z + 5)", 0, 0), 0), ((0, 0, "0.1 * sin(pi * x)"), 0)],
+    ids=["a flux through the ring", "a field in the plane", "short waves"],
+)
+def test_a_sheets_wave_vectors_count_from_the_mean_potential_of_a_field(value, shift):
+    periods = [(8, 0, 0), (0, 8, 0)]
+    terms = [ds.term("vector_potential", value=value)]
+    model = ds.Model(flat(periods), 1.0, periods=periods, terms=terms).at_momentum((0.1, 0, 0))
+    assert model.eigenstates(2).energies[1] == pytest.approx(0.1 - shift, rel=0.005)
 
 
 def misses(mesh, term):

@@ -3,12 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from marks import expects
+from scipy.special import erf
 from shapes import ball, ring
 
 import diracshell as ds
 from diracshell.model.base.expressions import Expression
 from diracshell.reproduce import systems
 from diracshell.terms.disorder import random_field
+from diracshell.terms.orbital import vector_potential
 
 
 @pytest.mark.parametrize("q", [1, 2, 3])
@@ -60,12 +62,54 @@ def test_gauge_transformation_changes_no_level(small, wave):
     np.testing.assert_allclose(gauged, plain, atol=1e-7)
 
 
-def test_vector_potential_equals_the_uniform_field(small):
-    first = ds.Model(small, terms=[ds.term("magnetic_field", field=(0, 0, 0.02))])
+def test_the_uniform_field_has_the_symmetric_gauge_about_the_origin():
+    shell = ds.Model(ball(7, centre=(30, -12, 5)), 1.0).shell
+    first = ds.Model(shell, terms=[ds.term("magnetic_field", field=(0, 0, 0.02))])
     second = ds.Model(
-        small, terms=[ds.term("vector_potential", value=lambda x, y, z: (-0.01 * y, 0.01 * x, 0))]
+        shell, terms=[ds.term("vector_potential", value=lambda x, y, z: (-0.01 * y, 0.01 * x, 0))]
     )
     assert abs(first.hamiltonian - second.hamiltonian).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("value", "gauge"),
+    [
+        ("0.3 * (x > 1.3)", lambda x: 0.3 * np.maximum(x - 1.3, 0)),
+        ("20 * exp(-(50 * (x - 1.3))**2)", lambda x: 0.2 * np.sqrt(np.pi) * erf(50 * (x - 1.3))),
+        ("cos(25 * x)", lambda x: np.sin(25 * x) / 25),
+    ],
+    ids=["a step", "a narrow peak", "short waves"],
+)
+def test_a_vector_potential_is_integrated_over_features_within_a_link(small, value, gauge):
+    field = vector_potential(ds.toolkit.Lattice(small, ds.Units()), (value, 0, 0))
+    start = np.outer(np.linspace(0, 2, 201), (1, 0, 0))
+    for path in ((0.5, 0.2, 0), (-0.5, 0, 0)):
+        exact = gauge(start[:, 0] + path[0]) - gauge(start[:, 0])
+        np.testing.assert_allclose(field.phase(start, start + path), exact, atol=1e-5)
+
+
+def test_a_vector_potential_that_cannot_be_integrated_is_flagged(small):
+    lattice = ds.toolkit.Lattice(small, ds.Units())
+    field = vector_potential(lattice, ("1 / abs(x - 0.3001)", 0, 0))
+    field.phase(np.zeros((2, 3)), np.eye(3)[:2])
+    (message,) = lattice.warnings
+    assert "singular or too rough" in message
+
+
+def test_reversing_the_field_keeps_the_levels_only_with_the_zeeman_term_reversed_too(small):
+    """To first order the lowest pair is split by 2|BR ± b|/3, as the two agree or not."""
+
+    def levels(orbital, zeeman):
+        terms = [
+            ds.term("magnetic_field", field=(0, 0, 0.004 * orbital)),
+            ds.term("zeeman", field=(0, 0, 0.014 * zeeman)),
+        ]
+        return ds.Model(small, terms=terms).eigenstates(4).energies
+
+    np.testing.assert_allclose(levels(-1, 0), levels(1, 0), atol=3e-4)
+    np.testing.assert_allclose(levels(-1, 1), levels(1, -1), atol=3e-4)
+    splittings = sorted(np.diff(levels(sign, 1))[-1] for sign in (1, -1))
+    np.testing.assert_allclose(splittings, [2 * 0.014 / 3, 2 * 0.014], rtol=0.05)
 
 
 def test_radial_exchange_is_a_mass(medium):
