@@ -11,6 +11,7 @@ import diracshell as ds
 from diracshell import toolkit
 
 from . import checks
+from .coherence import length_warnings
 from .condensate import (
     NARROWER,
     STRAY,
@@ -116,7 +117,7 @@ def _at_equilibrium(
     changes = {"normal": change(sizes == 0), "paired": change(sizes > 0)}
     part = "normal" if lengths else "paired"
     stray, whole = (float(np.linalg.norm(own[:, sizes == 0])) for own in (flows[2], flows[0]))
-    warnings = stray_warnings(stray, max(whole, least))
+    warnings = length_warnings(model, islands) + stray_warnings(stray, max(whole, least))
     if changes[part] > _NOTABLE:
         warnings.append(
             f"Higher levels carry some of this current, so in the {part} part the map may be off "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
+from .coherence import length_warnings
 from .condensate import (
     NARROWER,
     STRAY,
@@ -21,10 +21,9 @@ from .condensate import (
     stray_warnings,
     widths,
 )
+from .critical import FIRST_PHASES, critical_current
 
 _PHASES = np.linspace(0, 2 * np.pi, 33)
-_SEARCHED = 2 * np.pi * (np.arange(24) + 0.5) / 24  # for the critical current
-_CLOSE = 2e-3  # radians, to which its phase is then found
 _HARDLY_SMALLER = 0.8  # of the sites: so large a piece is not worth solving by itself
 _BOUND = 0.85  # of the window: no higher level is listed, even under a larger gap
 _NOTABLE = 0.05  # of the critical current: a smaller error gets no warning
@@ -66,10 +65,12 @@ def supercurrent(
     gaps = sizes[inside].max(), sizes[outside].max()
     relation = _Relation(model, inside, outside, max(gaps), thermal)
     values, errors = relation.currents(phases)
-    critical = max(_largest(lambda own: relation.currents(own)[0]), np.abs(values).max())
+    critical = critical_current(lambda own: relation.currents(own)[0])
+    critical = max(critical, np.abs(values).max())
     levels = relation.bound_levels(phases, min(gaps))
 
-    warnings = []
+    first, second = islands_of(model, inside), islands_of(model, outside)
+    warnings = length_warnings(model, np.where(inside, first + model.sites, second))
     if errors.max() > _NOTABLE * critical:
         warnings.append(
             f"Levels beyond the trusted window carry some of this current, so it may be off by "
@@ -143,7 +144,7 @@ class _Relation:
         window, sweep = self.parts[0]
         sums = [
             (window.weights(at.energies) * (at.surface_weight < STRAY)) @ at.slopes
-            for at in sweep.at(_SEARCHED[::3])
+            for at in sweep.at(FIRST_PHASES[::3])
         ]
         return self._unit * float(np.abs(sums).max())
 
@@ -178,17 +179,3 @@ def _sides(model: ds.Model, paired: np.ndarray, region: Any) -> tuple[np.ndarray
             "region of just one of the two superconductors."
         )
     return inside, paired & ~inside
-
-
-def _largest(currents: Callable[[Any], np.ndarray]) -> float:
-    from scipy.optimize import minimize_scalar
-
-    sizes = np.abs(currents(_SEARCHED))
-    step = _SEARCHED[1] - _SEARCHED[0]
-    best = _SEARCHED[np.argmax(sizes)]
-    found = minimize_scalar(
-        lambda phase: -abs(currents(phase)[0]),
-        bounds=(best - step, best + step),
-        options={"xatol": _CLOSE},
-    )
-    return float(max(sizes.max(), -found.fun))

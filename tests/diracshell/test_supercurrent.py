@@ -1,14 +1,20 @@
 """Josephson junctions, against the continuum's result mode by mode."""
 
+import re
+
 import numpy as np
 import pytest
 from devices import josephson_current, junction_terms, rod, through
 from marks import expects
-from shapes import ball, rotation
+from shapes import ball, ring, rotation
 
 import diracshell as ds
+from diracshell.observables.coherence import length_warnings
+from diracshell.observables.condensate import islands_of
+from diracshell.observables.critical import critical_current
 
 PHASES = np.array([0.5, 1.5, 2.6])
+short_pads = pytest.mark.filterwarnings("ignore:.*coherence length:diracshell.AccuracyWarning")
 
 
 def caps(value, phase=0.0):
@@ -43,7 +49,7 @@ def test_a_short_and_a_long_junction(length, half):
 @pytest.mark.slow
 def test_a_warm_tilted_hexagonal_junction_in_kelvin_and_nanoamperes():
     units = ds.Units("nm", "Bi2Se3")
-    prism = rod(14, 56, sides=6)
+    prism = rod(14, 66, sides=6)
     turn = rotation(1).T
     ahead, behind = (ds.regions.half_space(side * turn[2], 12) for side in (1, -1))
     terms = [ds.term("pairing", value=25, region=side) for side in (ahead, behind)]
@@ -60,6 +66,7 @@ def test_a_warm_tilted_hexagonal_junction_in_kelvin_and_nanoamperes():
 
 @pytest.mark.slow
 @expects("leak")
+@short_pads
 def test_the_charge_current_through_the_normal_part_is_the_supercurrent():
     model = ds.Model(rod(8, 26), 1.0, terms=junction_terms(16, 0.1, 0.05, phase=2.0))
     result = model.observe("supercurrent", region="z > 8", phases=[0, -0.01, 0.01])
@@ -79,9 +86,11 @@ def test_the_charge_current_through_the_normal_part_is_the_supercurrent():
     assert abs(probability) < 1e-3 * abs(charge)
 
 
+@short_pads
 def test_symmetries_and_the_figure(small):
     model = ds.Model(small, scheme="calibrated", terms=caps(0.1))
     result = model.observe("supercurrent", region="z > 0")
+    assert "coherence length ħv/Δ of 10" in result.warnings[0]
     current = result["supercurrent"]
     np.testing.assert_allclose(current, -current[::-1], atol=5e-3 * current.max())
     assert (current[1:16] > 0).all()
@@ -98,6 +107,7 @@ def test_a_false_state_of_the_basis_mixes_with_no_true_one(small):
         assert here[1][:4].sum() == pytest.approx(-mirrored[1][:4].sum(), abs=2e-5)
 
 
+@short_pads
 def test_a_uniform_superconductor_has_no_current_and_two_that_touch_are_flagged(small):
     model = ds.Model(small, scheme="calibrated", terms=[ds.term("pairing", value=0.1)])
     assert np.abs(model.observe("current", kind="charge")["link_current"]).max() < 1e-7
@@ -105,8 +115,70 @@ def test_a_uniform_superconductor_has_no_current_and_two_that_touch_are_flagged(
         model.observe("supercurrent", region="z > 0", phases=1)
 
 
+def test_the_map_of_a_junction_with_short_superconductors_is_flagged(small):
+    model = ds.Model(small, scheme="calibrated", terms=caps(0.1, phase=1))
+    with pytest.warns(ds.AccuracyWarning, match="coherence length ħv/Δ of 10.*make it 6[45] long"):
+        model.observe("current", kind="charge", on="sites")
+
+
+def too_short(mesh, regions, gaps, spacing=1.0, **options):
+    """The length and the coherence length that the warning names, or None."""
+    terms = [ds.term("pairing", value=g, region=r) for g, r in zip(gaps, regions, strict=True)]
+    model = ds.Model(mesh, spacing, terms=terms, **options)
+    messages = length_warnings(model, islands_of(model, ds.toolkit.pairing_of(model) != 0))
+    pattern = r"only (\S+) long.* of (\S+)\. So"
+    return tuple(map(float, re.search(pattern, messages[0]).groups())) if messages else None
+
+
+def test_a_length_runs_along_a_tilted_faceted_wire_and_over_its_end():
+    prism = rod(28, 100, sides=6)
+    turn = rotation(1).T
+    sides = [ds.regions.half_space(side * turn[2], 20) for side in (1, -1)]
+    device = {"spacing": 4.0, "units": ds.Units("nm", "Bi2Se3")}
+    tilted = prism.vertices @ turn, prism.faces
+    found = too_short(tilted, sides, (1, 20), **device)
+    assert found == pytest.approx((80 + 14 * np.sqrt(3), 329), rel=0.06)
+    assert too_short(tilted, sides, (20, 20), **device) is None
+
+
+@pytest.mark.slow
+def test_a_length_is_across_a_wide_strip_and_round_a_bend():
+    corners = np.array([(-12, -40, 0), (12, -40, 0), (12, 40, 0), (-12, 40, 0)])
+    sheet = corners, [(0, 1, 2), (0, 2, 3)]
+    found = too_short(sheet, ("x > 2", "x < -2"), (0.2, 0.2), open="edge")
+    assert found == pytest.approx((10, 5), rel=0.1)
+
+    # From both of its junctions, to the far side of a ring's outer rim.
+    arc = 25 * (np.pi / 2 - np.arcsin(3 / 25))
+    length, _ = too_short(ring(18, 7), ("x > 3", "x < -3"), (0.05, 0.05))
+    assert 18 / 25 * arc < length < arc
+
+
+@pytest.mark.slow
+def test_a_short_superconductor_among_long_ones_and_one_that_covers_half_a_wire():
+    wire = ds.Model(rod(7, 50, sides=8), 1.0).shell
+    found = too_short(wire, ("z < -12", "abs(z) < 5", "z > 12"), (0.2, 0.2, 0.2))
+    assert found == pytest.approx((10, 5), rel=0.1)
+    assert too_short(wire, ("z < -3", "z > 3"), (0.1, 0.1)) is None
+    _, coherence = too_short(wire, ("z < -3", "z > 3 & x > 0"), (0.1, 0.1))
+    assert coherence == pytest.approx(20, rel=0.1)
+
+
+@pytest.mark.parametrize("offset", np.linspace(0, 0.26, 5))
+def test_the_critical_current_is_the_highest_tooth_of_a_saw(offset):
+    """Three levels cross zero. The teeth differ by less than two neighbouring nodes do."""
+    crossings = offset + np.array([0, 2.0, 4.2])
+
+    def saw(phases):
+        return (np.subtract.outer(phases, crossings) % (2 * np.pi) - np.pi).sum(axis=-1)
+
+    exact = np.abs(saw(np.r_[crossings - 1e-9, crossings + 1e-9])).max()
+    assert critical_current(saw) == pytest.approx(exact, rel=3e-3)
+
+
 @pytest.mark.slow
 @expects("thin parts", "bends")
+@short_pads
 def test_a_channel_in_the_filled_core_of_a_thin_wire_is_flagged():
     model = ds.Model(rod(4.2, 24), 1.0, terms=junction_terms(12, 0.1, 0.05, phase=2))
     with pytest.warns(ds.AccuracyWarning, match="inner face or the bulk carry"):
@@ -116,6 +188,7 @@ def test_a_channel_in_the_filled_core_of_a_thin_wire_is_flagged():
 
 
 @pytest.mark.slow
+@short_pads
 def test_in_a_study_heat_lowers_the_critical_current():
     study = ds.Study(
         [ball(7)],

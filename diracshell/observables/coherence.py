@@ -1,0 +1,88 @@
+"""Whether the superconductors of a junction are long enough to stand for semi-infinite ones.
+
+A quasiparticle under the gap dies away as exp(-x/ξ), with the coherence length ξ = ħv/Δ. The far
+end of a superconductor of length d matters most if it binds a Majorana mode. That mixes with the
+Andreev level at φ = π, and lowers the critical current by a fraction of about 6 exp(-d/ξ).
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import diracshell as ds
+from diracshell import toolkit
+
+# In coherence lengths.
+_SHORT = 4.8  # under which the critical current may be off by 5%
+_LONG = 6.4  # which leaves about 1%
+
+# In lattice steps.
+_LAYER = 0.6  # the sites so near the surface stand for it, about one for each squared step
+_STRIDE = 2.5  # the longest piece of a path. Along links alone it would be up to √3 times too long
+_OPPOSED = -0.5  # of n·n': no path leaps between two such faces
+
+
+def length_warnings(model: ds.Model, labels: np.ndarray) -> list[str]:
+    """A warning about the shortest superconductor, if it is too short.
+
+    A length is taken along the surface, away from the nearest other superconductor.
+
+    Args:
+        labels: (sites,) a number for each superconductor, and -1 on the normal sites.
+    """
+    from scipy.sparse.csgraph import dijkstra
+
+    shell = model.shell
+    layer = (np.abs(shell.distances) < _LAYER) & (shell.overhang <= 0)
+    feet = shell.feet[layer]
+    labels = labels[layer]
+    gaps = np.abs(toolkit.pairing_of(model))[layer]
+    stride = _STRIDE * model.spacing
+    graph = _paths(feet, shell.normals[layer], stride)
+
+    def distances(sites: np.ndarray) -> np.ndarray:
+        return dijkstra(graph, directed=False, indices=np.flatnonzero(sites), min_only=True)
+
+    found = []
+    for label in np.unique(labels[labels >= 0]):
+        own = labels == label
+        from_own = distances(own)
+        to_others = np.where((labels >= 0) & ~own, from_own, np.inf)
+        if np.isinf(to_others.min()):
+            continue
+        depths = distances(labels == labels[np.argmin(to_others)])
+        nearest, furthest = depths[own].min(), depths[own & np.isfinite(depths)].max()
+
+        # A state also spreads over the bare surface beside it, which weakens the gap that it sees.
+        beside = (labels < 0) & (from_own < model.units.energy / gaps[own].mean())
+        border = min(stride, (furthest - nearest) / 4)  # where sites are paired only in part
+        within = (own | beside) & (nearest + border <= depths) & (depths <= furthest - border)
+        coherence = model.units.energy / gaps[within if (within & own).any() else own].mean()
+        found.append((furthest - nearest, coherence, feet[own].mean(axis=0)))
+
+    short = [item for item in found if item[0] < _SHORT * item[1]]
+    if not short:
+        return []
+    length, coherence, place = min(short, key=lambda item: item[0] / item[1])
+    place = place.round(-int(np.floor(np.log10(model.spacing))))
+    others = "" if len(short) == 1 else f" In all, {len(short)} of them are too short."
+    return [
+        f"The superconductor around {toolkit.printed(place)} is only {length:.3g} long, against a "
+        f"coherence length ħv/Δ of {coherence:.3g}. So the current may be far less than between "
+        f"long superconductors. For that current, make it "
+        f"{toolkit.rounded(_LONG * coherence, up=True):g} long.{others}"
+    ]
+
+
+def _paths(feet: np.ndarray, normals: np.ndarray, stride: float) -> Any:
+    """The graph of the short straight paths between points of the surface, with their lengths."""
+    from scipy.sparse import csr_array
+    from scipy.spatial import KDTree
+
+    first, second = KDTree(feet).query_pairs(stride, output_type="ndarray").astype(np.int32).T
+    along = np.vecdot(normals[first], normals[second]) > _OPPOSED
+    first, second = first[along], second[along]
+    lengths = np.linalg.norm(feet[first] - feet[second], axis=1)
+    return csr_array((lengths, (first, second)), shape=(len(feet),) * 2)
