@@ -13,7 +13,9 @@ from voxelize.base.atomic import check_writable
 
 from ..output.canvas import PICTURES
 from ..output.meshes import NO_SURFACE, SEVERAL_MESHES
+from ..output.netcdf import record_of
 from ..output.result import SUFFIXES, Result
+from ..output.stopped import folder_of
 from ..output.tables import NO_TABLE
 from ..registry.entry import Entry
 from .console import Console
@@ -23,7 +25,18 @@ def check_outputs(options: Namespace) -> None:
     """Call it once the inputs have been read, so that they are known."""
     for path, suffixes in ((options.output, SUFFIXES), (options.plot, PICTURES)):
         if path:
-            check_writable(path, suffixes)
+            _check_is_no_study(check_writable(path, suffixes))
+
+
+def _check_is_no_study(path: Path) -> None:
+    """A study may have taken days, and only its own run may replace it."""
+    if path.suffix.lower() != ".nc":
+        return
+    if folder_of(path).is_dir() or {"meshes", "parameters"} <= record_of(path).keys():
+        raise InputError(
+            f"Cannot write {path}: it is the output of a study. Choose another name, or first "
+            f"delete it and any {folder_of(path).name}."
+        )
 
 
 def check_format(

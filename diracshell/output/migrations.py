@@ -1,4 +1,4 @@
-"""What a file from an earlier release lacks, filled in as it is opened.
+"""What a file from an earlier release lacks, and which of a study's stored points still hold.
 
 The names here are those that such files hold. They are fixed, whatever becomes of the observables.
 """
@@ -22,6 +22,17 @@ _LABELS = {
     "surface_ldos": "local density of states",
     "fine_surface_ldos": "local density of states",
 }
+
+# The release whose stored points a study may use, and what has kept its numbers since. That is so
+# only on a closed system: one with no terminals and no periods.
+RESUMED_VERSION = "0.2.0"
+_UNCHANGED = {"spectrum", "density", "participation", "spin", "cross_section", "dos", "ldos"}
+_ORBITAL = {"magnetic_field", "vector_potential", "flux_line", "monopole"}
+
+
+def keeps_its_numbers(terms: set[str], observables: set[str]) -> bool:
+    """Whether those built-ins give what they gave in that release. Pairing sees a field's gauge."""
+    return observables <= _UNCHANGED and not ("pairing" in terms and terms & _ORBITAL)
 
 
 def with_drawing(variables: dict[str, Variable]) -> dict[str, Variable]:

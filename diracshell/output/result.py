@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from voxelize import InputError
@@ -16,6 +17,7 @@ from .meshes import write_surface
 from .netcdf import read_netcdf, to_dataset, write_netcdf
 from .panels import Choice
 from .report import write_report
+from .stopped import Stopped, stopped_at
 from .summary import summary_html
 from .tables import write_csv
 
@@ -64,12 +66,14 @@ class Result(Labelled):
         """Read a stored result.
 
         Args:
-            path: a .nc file that `save` wrote, in this release or an earlier one.
+            path: a .nc file that `save` wrote, in this release or an earlier one. Or the
+                folder OUTPUT.points of a study that has not ended, for its finished points.
 
         Returns:
             The whole result, with its record and warnings.
         """
-        stored = read_netcdf(path)
+        folder = stopped_at(Path(path))
+        stored = Stopped(folder).result() if folder else read_netcdf(path)
         return Result(stored.variables, stored.record, stored.warnings)
 
     def plot(

@@ -17,11 +17,13 @@ from voxelize.base.atomic import protect
 from voxelize.base.errors import InputError, unknown
 
 from ..runtime.errors import PluginError
+from ..runtime.files import files_read, hash_of
 from . import hooks
 from .entry import Entry
 
 KINDS = ("gappings", "terms", "observables", "shapes")
 _HOOKS = [f"diracshell_{kind}" for kind in KINDS]
+_data_files: dict[str, dict[str, str | None]] = {}  # that each plugin file has read as it loaded
 
 
 def local_entries(plugin: Any) -> list[Entry]:
@@ -39,18 +41,21 @@ def local_entries(plugin: Any) -> list[Entry]:
             f"Cannot read the plugin {path}: {error.strerror}. Check the path."
         ) from error
 
-    # The module is named by its content, so that an edited file is loaded afresh.
+    # The module is named by its place and content, so that an edited file is loaded afresh.
     digest = hashlib.sha256(code).hexdigest()[:16]
-    name = f"_diracshell_plugin_{digest}"
-    if name not in sys.modules:
+    place = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:8]
+    name = f"_diracshell_plugin_{digest}_{place}"
+    has_new_data = any(hash_of(file) != then for file, then in _data_files.get(name, {}).items())
+    if name not in sys.modules or has_new_data:
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = str(path.resolve())
         try:
-            exec(compile(code, str(path), "exec"), vars(module))  # noqa: S102 - plugins are code
+            with files_read() as _data_files[name]:
+                exec(compile(code, str(path), "exec"), vars(module))  # noqa: S102 - it is code
         except (Exception, SystemExit) as error:
             del sys.modules[name]
             raise PluginError(
-                f"The plugin {path} failed to load with {error!r}. Mend it."
+                f"The plugin {path} failed to load with {error!r}. Fix it."
             ) from error
     return entries_of(sys.modules[name], path.name, f"sha256:{digest}")
 
@@ -70,7 +75,7 @@ def entries_of(plugin: Any, source: str, version: str) -> list[Entry]:
             offers = getattr(manager.hook, hook)()
         except Exception as error:
             raise PluginError(
-                f"In the plugin {source}, {hook} raised {error!r}. Mend it."
+                f"In the plugin {source}, {hook} raised {error!r}. Fix it."
             ) from error
         for offer in offers:
             if not _is_functions_by_name(offer):

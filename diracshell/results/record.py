@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -59,8 +60,11 @@ def _function(function: Any) -> dict[str, Any]:
         source = inspect.getsource(function).strip()
     except OSError:  # it was typed at a prompt
         code = function.__code__
-        source = f"{function.__name__} {code.co_code.hex()} {code.co_names}"
-    outside = inspect.getclosurevars(function)
-    read = {**outside.globals, **outside.nonlocals, "defaults": function.__defaults__}
+        constants = [own for own in code.co_consts if not inspect.iscode(own)]
+        source = f"{function.__name__} {code.co_code.hex()} {code.co_names} {constants}"
+    read = {"defaults": function.__defaults__}
+    with suppress(ValueError):  # it refers to a variable that has no value yet
+        outside = inspect.getclosurevars(function)
+        read = {**outside.globals, **outside.nonlocals, **read}
     numbers = {name: plain(value) for name, value in read.items() if isinstance(value, _SIMPLE)}
     return {"function": source, **numbers}

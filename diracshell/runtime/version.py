@@ -1,3 +1,3 @@
-"""The version of the package."""
+"""The version of the package. Raise it whenever numbers change: a study mixes no two versions."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"

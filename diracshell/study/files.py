@@ -29,12 +29,12 @@ _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
 # What a line that TOML refuses may hold outside its strings, and the hint for it.
 _SLIPS = (
     (r"[“”„‟‘’‚«»]", 'Replace the typographic quotes with straight ones: "'),
-    (r"[^\S \t\r]|[\u200b\ufeff]", "Replace the non-breaking or invisible space with a plain one."),
+    (r"[^\S \t\r]|[\u200b\ufeff]", "Replace the non-breaking or invisible space."),
     (r"[−–—]", "Replace the typographic minus or dash with a hyphen: -"),
     (r"\b(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"\b(None|null)\b", "TOML has no empty value. Leave the key out."),
     (r"=\s*-?\d+,\d|\b0,0\d", DECIMAL_POINT),
-    (r"(?<![\w.])\.\d|\b\d+\.(?![\w.])|\d\.[eE]", "Put a digit on each side of a decimal point: 0.9"),
+    (r"(?<![\w.])\.\d|\b\d+\.(?![\w.])|\d\.[eE]", "Put a digit on each side of the point: 0.9"),
     (r"[^\x00-\x7f]\w*\s*=", 'A key with a letter such as µ needs quotes: "µ" = 1.'),
     (r"^[^=]*:|\{[^=}]*:", "Write = between a key and its value, not a colon."),
     (r"=\s*\(", "Write a list in square brackets, and a formula in quotes."),

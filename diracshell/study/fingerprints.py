@@ -1,4 +1,7 @@
-"""A hash of all that decides a point's result, and of nothing else in its study."""
+"""A hash of a point's mesh and options, and of nothing else in its study.
+
+It names the point. What any code of the user's does there is checked by `inputs`.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ import numpy as np
 
 from voxelize import Surface
 
-from ..registry.registry import Registry
+from ..registry.entry import BUILT_IN
 from ..results.record import plain
 from ..runtime.version import VERSION
 from .recipes import PointRecipe
@@ -43,12 +46,11 @@ def of_surface(surface: Surface) -> str:
     return digest([surface.sha256, surface.is_sheet, groups])
 
 
-def of_recipe(recipe: PointRecipe, registry: Registry) -> str:
-    """An option that is left out counts as its default, so that `seeds` may come later."""
-    calls = []
-    for kind, items in recipe.named.items():
-        for item in items:
-            entry = registry.find(kind, item["name"])
-            calls.append([kind, entry.defaults | item, entry.version or entry.function])
+def of_recipe(recipe: PointRecipe, version: str = VERSION) -> str:
+    """As that version of diracshell computes it."""
+    calls = [
+        [own.kind, own.stated, version if own.entry.source == BUILT_IN else own.entry.version]
+        for own in recipe.calls
+    ]
     others = {key: own for key, own in recipe.settings.items() if key not in ("gapping", "terms")}
-    return digest([recipe.shell, others, calls, VERSION])
+    return digest([recipe.shell, others, calls, version])

@@ -4,36 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from ..output.result import Result
-from ..results.slices import sizes_of
+from ..results.stack import all_versions, largest_sizes, same
 from ..results.variable import Variable
 from ..results.vocabulary import FAILED, FAILURE, GEOMETRY
-
-
-def same(first: Variable, second: Variable) -> bool:
-    return first.dims == second.dims and np.array_equal(first.values, second.values, equal_nan=True)
-
-
-def largest_sizes(variables: Iterable[Variable]) -> dict[str, int]:
-    """The most that each dimension has in any of the variables."""
-    sizes: dict[str, int] = {}
-    for variable in variables:
-        for dim, size in sizes_of(variable).items():
-            sizes[dim] = max(size, sizes.get(dim, 0))
-    return sizes
-
-
-def all_versions(results: Iterable[Result]) -> dict[str, str]:
-    """Of every package and plugin that any of the results has used."""
-    versions: dict[str, str] = {}
-    for result in results:
-        versions |= result.record["versions"]
-    return versions
 
 
 def side_by_side(results: list[tuple[str, Result]], axes: list[str]) -> Result:
@@ -51,6 +27,9 @@ def side_by_side(results: list[tuple[str, Result]], axes: list[str]) -> Result:
             # A repeat is renamed whatever its values, so that every point gets the same names.
             prefix += str(seen[observable])
             taken |= result.variables.keys() - GEOMETRY
+
+        while any(f"{prefix}_{name}" in axes for name in taken):
+            prefix += "_"
 
         for name, variable in result.variables.items():
             dims = tuple(f"{prefix}_{dim}" if dim in taken else dim for dim in variable.dims)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,8 @@ from ..model.base.sources import ShapeReader, Step, is_shape
 from ..model.base.term import Term
 from ..registry.registry import Registry, as_list
 from ..runtime import progress
-from ..runtime.errors import within
 from .fingerprints import digest
-from .plan import Point
+from .plan import Point, naming
 
 _MOST_SHAPES = 10_000  # each of which is built before any work, and kept
 
@@ -43,6 +43,15 @@ class Meshes:
         self._options = {"open": open, "periods": periods}
         self._made: dict[Any, Surface] = {}
 
+    def _naming(self, mesh: int) -> AbstractContextManager[None]:
+        """Say which of several meshes a mistake is in."""
+        source = self._sources[mesh]
+        source = source.source if isinstance(source, InFolder) else source
+        name = f"{mesh + 1}, {source[:80]!r}" if isinstance(source, str) else mesh + 1
+        if self._stated_names:
+            name = repr(self._stated_names[mesh])
+        return naming(f"In mesh {name}" if len(self._sources) > 1 else "")
+
     def groups(self) -> frozenset[str]:
         """The names of the groups in the files."""
         files = [k for k, own in enumerate(self._sources) if not _is_shape(own)]
@@ -51,15 +60,19 @@ class Meshes:
     def steps_at(self, point: Point) -> list[Step | None]:
         """How each shape is made there. Nothing is built yet. A mesh has None."""
         steps = []
-        for source in self._sources:
-            reader = ShapeReader(self._registry, point.formula)
-            if isinstance(source, InFolder):
-                source, reader = source.source, replace(reader, folder=source.folder)
-            if isinstance(source, Mapping | Term):
-                table = Term.of(source)
-                source = Term(table.name, point.resolve(table.options))
-            steps.append(reader.read(source) if is_shape(source) else None)
+        for mesh, source in enumerate(self._sources):
+            with self._naming(mesh):
+                steps.append(self._step(source, point))
         return steps
+
+    def _step(self, source: Any, point: Point) -> Step | None:
+        reader = ShapeReader(self._registry, point.formula)
+        if isinstance(source, InFolder):
+            source, reader = source.source, replace(reader, folder=source.folder)
+        if isinstance(source, Mapping | Term):
+            table = Term.of(source)
+            source = Term(table.name, point.resolve(table.options))
+        return reader.read(source) if is_shape(source) else None
 
     def surfaces(
         self, steps: list[list[Step | None]], spacings: list[float | None], places: list[str]
@@ -78,15 +91,13 @@ class Meshes:
                 if step is None:
                     columns[mesh].append(self._of_mesh(mesh, spacing))
                 else:
-                    columns[mesh].append(self._of_shape(step, key, place))
+                    columns[mesh].append(self._of_shape(mesh, step, key, place))
         return dict(zip(self._names([own[0] for own in columns]), columns, strict=True))
 
-    def _of_shape(self, step: Step, key: Any, place: str) -> Surface:
+    def _of_shape(self, mesh: int, step: Step, key: Any, place: str) -> Surface:
         if key not in self._made:
-            try:
+            with self._naming(mesh), naming(place and f"At {place}"):
                 self._made[key] = load(step.built(), **self._options)
-            except InputError as error:
-                raise (within(f"At {place}", error) if place else error) from error.__cause__
         return self._made[key]
 
     def _of_mesh(self, mesh: int, spacing: float | None) -> Surface:
@@ -94,7 +105,8 @@ class Meshes:
         for wanted in (None, spacing):
             if (mesh, wanted) not in self._made:
                 source = self._sources[mesh]
-                self._made[mesh, wanted] = load(source, spacing=wanted, **self._options)
+                with self._naming(mesh):
+                    self._made[mesh, wanted] = load(source, spacing=wanted, **self._options)
             surface = self._made[mesh, wanted]
             if is_fine_enough(surface.deflection, spacing or math.inf):
                 break

@@ -13,15 +13,19 @@ from ..model.base.lattice import Lattice
 from ..model.base.regions import Region, as_region, test_of
 from ..model.base.units import Units
 from ..model.leads.terminals import Contact, Lead
+from .plan import naming
 from .recipes import PointRecipe
 
 
-def _places(checked: list[Any]) -> Iterator[Region | str]:
-    """The regions and the names of ends, among what the checks of options have returned."""
+def flattened(checked: list[Any]) -> Iterator[Any]:
     for item in checked:
-        if isinstance(item, list):
-            yield from _places(item)
-        elif isinstance(item, Contact):
+        yield from flattened(item) if isinstance(item, list) else [item]
+
+
+def places_in(checked: list[Any]) -> Iterator[Region | str]:
+    """The regions and the names of ends, among what the checks of options have returned."""
+    for item in flattened(checked):
+        if isinstance(item, Contact):
             yield as_region(item.region)
         elif isinstance(item, Lead) and isinstance(item.point, str):
             yield item.point
@@ -29,11 +33,16 @@ def _places(checked: list[Any]) -> Iterator[Region | str]:
             yield item
 
 
-def check_places(surfaces: list[Surface], recipes: list[PointRecipe]) -> None:
-    """Refuse a name that a mesh lacks, or a region that misses it at every point.
+def check_places(name: str, surfaces: list[Surface], recipes: list[PointRecipe]) -> None:
+    """Refuse a group or an end that the mesh `name` lacks, or a region that always misses it.
 
     One that misses it only at some points, as a gate that is swept past it, fails only those.
     """
+    with naming(f"On {name}"):
+        _check_places(surfaces, recipes)
+
+
+def _check_places(surfaces: list[Surface], recipes: list[PointRecipe]) -> None:
     found: dict[tuple[Surface, str], bool] = {}
 
     def is_met(surface: Surface, place: Region | str) -> bool:
@@ -45,7 +54,7 @@ def check_places(surfaces: list[Surface], recipes: list[PointRecipe]) -> None:
         return found[key]
 
     missed = [
-        [place for place in _places(recipe.checked) if not is_met(surface, place)]
+        [place for place in places_in(recipe.checked) if not is_met(surface, place)]
         for surface, recipe in zip(surfaces, recipes, strict=True)
     ]
     if not all(missed):
@@ -62,4 +71,5 @@ def check_places(surfaces: list[Surface], recipes: list[PointRecipe]) -> None:
             refusal = refusal or error
         else:
             return
-    raise InputError(f"On {surfaces[0].name}: {refusal}")
+    assert refusal is not None
+    raise refusal

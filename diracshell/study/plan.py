@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -14,11 +15,21 @@ import numpy as np
 from voxelize.base.errors import InputError, finite, unknown, whole
 
 from ..model.base.expressions import RESERVED, Expression, spelled, whole_if_it_is
+from ..runtime.errors import within
 
 MOST_POINTS = 1_000_000  # for each mesh
 _MOST_SEEDS = 100_000  # whose mean has a statistical error of 0.3% of their spread
 _LITERAL = ("group", "inside")  # options whose values are never formulas
 _SWEEP = ("start", "stop", "count")
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put a place, unless it is empty, in front of the message of any mistake."""
+    try:
+        yield
+    except InputError as error:
+        raise (within(place, error) if place else error) from error.__cause__
 
 
 def check_keys(what: str, table: Any, known: Any) -> None:

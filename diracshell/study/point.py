@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 import pickle
-import sys
 import threading
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,14 +14,16 @@ from voxelize.base.errors import whole
 from ..model.model import Model, system_of
 from ..output.result import Result
 from ..registry.defaults import DEFAULT_LEVELS
-from ..registry.entry import Entry
+from ..results.unstack import INPUTS
 from ..runtime import progress
 from ..runtime.errors import bug_report, is_bug
+from ..runtime.files import files_read
 from ..runtime.notices import silenced
 from ..solvers.eigen import Method, solved
 from ..solvers.nearby import Nearby
 from ..states.eigenstates import Eigenstates
 from ..states.search import Request
+from .inputs import checksums
 from .merge import side_by_side
 
 
@@ -51,23 +52,7 @@ class Job:
     shares: bool  # whether those are enough to share their solves
     shell: bytes
     recipe: bytes  # the model's options, the observables, and the names of the study's axes
-
-
-def by_value(contents: Any, entries: list[Entry]) -> bytes:
-    """Pickle so that local plugins and the script's functions need not exist on the worker."""
-    import cloudpickle
-
-    modules = {sys.modules.get(getattr(entry.function, "__module__", "")) for entry in entries}
-    for module in modules:
-        if inspect.ismodule(module) and module.__name__.partition(".")[0] != "diracshell":
-            cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(contents))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(
-            f"A function of the study cannot be sent to workers: {error}. Keep only plain data in "
-            "it."
-        ) from error
+    custom: list[tuple[str, int]]  # the kind and place of each call that runs the user's code
 
 
 def failure(error: BaseException) -> str:
@@ -83,20 +68,22 @@ def compute(job: Job) -> Result | str:
             _held.nearby = Nearby()
             _held.key = job.key
         method = _held.nearby.solved if job.shares else solved
-        with silenced(), progress.listening(None):
-            return _observe(_held.shell, method, *pickle.loads(job.recipe))
+        settings, observables, axes = pickle.loads(job.recipe)
+        watch = files_read() if job.custom else nullcontext()
+        with silenced(), progress.listening(None), watch as files:
+            model = Model(_held.shell, **settings)
+            values = checksums(model, job.custom, observables)
+            result = _observe(model, method, observables, axes)
+        if job.custom:
+            result.record[INPUTS] = {"values": values, "files": files}
+        return result
     except Exception as error:  # one failed point must not stop the rest
         return bug_report(error) if is_bug(error) else failure(error)
 
 
 def _observe(
-    shell: Shell,
-    method: Method,
-    settings: dict[str, Any],
-    observables: list[dict[str, Any]],
-    axes: list[str],
+    model: Model, method: Method, observables: list[dict[str, Any]], axes: list[str]
 ) -> Result:
-    model = Model(shell, **settings)
     results = []
     found: dict[int, Eigenstates] = {}
     for observable in observables:

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+import numbers
+import os
 from collections import defaultdict
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gapping.schemes import DEFAULT, Scheme
 from voxelize import InputError, Shell, Surface
 from voxelize.base.errors import positive, whole
+from voxelize.shapes.shape import Shape
 
+from ..model.base.expressions import Expression
+from ..model.base.regions import Region, runs_code
 from ..model.base.term import Term
 from ..model.base.units import Units
+from ..model.leads.terminals import Contact, Lead
 from ..model.shells import default_spacing, depths, shell_for
 from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
+from ..registry.entry import BUILT_IN, Entry
 from ..registry.registry import Registry, as_list
 from ..solvers.memory import Demand
 from .plan import Point, check_keys
 
 _SEED_STRIDE = 2**32  # from one random term to the next, so that no two get the same seed
+_DATA = (
+    str, int, float, type(None), Expression, numbers.Number, np.generic, range, os.PathLike,
+    Surface, Shape, Units,
+)  # fmt: skip
 
 
 class ShellPlan(NamedTuple):
@@ -44,6 +58,26 @@ class ShellPlan(NamedTuple):
         return Demand.of_levels(self.levels, real=False).peak_bytes(sites)
 
 
+class Call(NamedTuple):
+    """A point's gapping, or one of its terms or observables.
+
+    Attributes:
+        place: its index among those of its kind.
+        stated: its name and options, as far as they are plain data.
+        code: the functions and other objects among its options. All points have the same.
+    """
+
+    kind: str
+    place: int
+    entry: Entry
+    stated: dict[str, Any]
+    code: list[Any]
+
+    @property
+    def key(self) -> tuple[str, int, str]:
+        return self.kind, self.place, self.entry.name
+
+
 @dataclass(frozen=True)
 class PointRecipe:
     """One point on any mesh. A gapping, term or observable is a dict of "name" and options.
@@ -57,15 +91,24 @@ class PointRecipe:
     settings: dict[str, Any]
     observables: list[dict[str, Any]]
     checked: list[Any]
+    calls: list[Call]
 
     @property
-    def named(self) -> dict[str, list[dict[str, Any]]]:
-        """The plugins' functions that it uses, by kind."""
-        return {
-            "gappings": [self.settings["gapping"]],
-            "terms": self.settings["terms"],
-            "observables": self.observables,
-        }
+    def custom(self) -> list[Call]:
+        """Those of its calls that run the user's code: a plugin, or a function in an option."""
+        return [own for own in self.calls if own.code or own.entry.source != BUILT_IN]
+
+    def with_entries(self) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """The settings and observables with plugins in place of their names, for a worker.
+
+        It would otherwise look up an installed plugin, which may have been edited since it loaded.
+        """
+        gapping, *terms = map(dict, [self.settings["gapping"], *self.settings["terms"]])
+        observables = list(map(dict, self.observables))
+        for item, call in zip([gapping, *terms, *observables], self.calls, strict=True):
+            if call.entry.source != BUILT_IN:
+                item["name"] = call.entry
+        return self.settings | {"gapping": gapping, "terms": terms}, observables
 
 
 def recipe_at(
@@ -109,7 +152,41 @@ def recipe_at(
         )
     levels = max(whole("number of levels", item.get("levels", DEFAULT_LEVELS)) for item in observed)
     plan = ShellPlan(sizes.get("spacing"), sizes.get("thickness"), scheme, levels)
-    return PointRecipe(plan, settings, observed, returned)
+    named = {"gappings": [settings["gapping"]], "terms": settings["terms"], "observables": observed}
+    calls = [
+        _call(kind, place, registry.find(kind, item["name"]), item)
+        for kind, items in named.items()
+        for place, item in enumerate(items)
+    ]
+    return PointRecipe(plan, settings, observed, returned, calls)
+
+
+def _call(kind: str, place: int, entry: Entry, item: dict[str, Any]) -> Call:
+    """An option that is left out counts as its default, so that `seeds` may come later."""
+    code: list[Any] = []
+    stated = _without_code(entry.defaults | item | {"name": entry.name}, code)
+    return Call(kind, place, entry, stated, code)
+
+
+def _without_code(value: Any, code: list[Any]) -> Any:
+    """A value with a mark in place of all that is more than plain data, which is put in `code`."""
+    if isinstance(value, _DATA):
+        return value
+    if isinstance(value, Mapping):
+        if isinstance(value.get("inside"), str | os.PathLike):  # a file that each point reads
+            code.append(value["inside"])
+        return {key: _without_code(item, code) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_code(item, code) for item in value]
+    if isinstance(value, Lead | Contact):
+        fields = dataclasses.fields(value)
+        return {own.name: _without_code(getattr(value, own.name), code) for own in fields}
+    if isinstance(value, Region) and not runs_code(value):
+        return value
+    if type(value) is np.ndarray and not value.dtype.hasobject:
+        return value
+    code.append(value)
+    return "<code>"
 
 
 def _hand_out_seeds(point: Point, terms: list[dict[str, Any]], registry: Registry) -> None:

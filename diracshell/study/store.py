@@ -2,114 +2,134 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from voxelize import InputError
-from voxelize.base.atomic import check_writable, replacing
+from voxelize.base.atomic import replacing
 
-from ..output.result import Result
-from .unstack import FINGERPRINT, Unstacked
+from ..output.netcdf import read_netcdf, write_netcdf
+from ..output.stopped import STAMP, Stopped, folder_of
+from ..results.labelled import Labelled
+from ..results.record import plain
+from ..results.stack import Axes, place_of
+from ..results.unstack import FINGERPRINT, Unstacked
+from ..results.vocabulary import FAILED
+from ..runtime.version import VERSION
 
-_AFRESH = "Write to another file, or start afresh with --restart (restart=True)."
-
-
-@contextmanager
-def locked(output: Path) -> Iterator[None]:
-    """Refuse a second run. The system frees the lock of one that is killed."""
-    import filelock
-
-    target = check_writable(output, (".nc",)).resolve()
-    path = target.with_name(f".{target.name}.lock")
-    lock: filelock.BaseFileLock = filelock.FileLock(path, timeout=0)
-    try:
-        try:
-            lock.acquire()
-        except NotImplementedError:  # a file system with no locks: the file itself must do
-            path = path.with_suffix(".held")
-            lock = filelock.SoftFileLock(path, timeout=0)
-            lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"Another run is writing {output}, or is suspended. Wait for it, end it, or write to "
-            f"another file. If there is surely none, delete {path}."
-        ) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            path.unlink()
-        lock.release()
+AFRESH = "Write to another file, or start afresh with --restart (restart=True)."
 
 
 class Store:
-    """The folder OUTPUT.points, which lasts until the output is written.
+    """The output, and the folder OUTPUT.points, which lasts until the output is written.
 
-    Its stamp lists the fingerprints of all points that were planned. A point's file is numbered by
-    its place in that list, which only grows, and carries the fingerprint too.
+    Args:
+        output: the result's file.
+        keys_among: gives the fingerprint of each point, when it is told those that are stored.
+        restart: whether to use nothing that is stored.
 
     Attributes:
+        keys: the fingerprint of each point.
         earlier: the output of an earlier run, if its points may be used.
     """
 
-    def __init__(self, output: Path, fingerprints: list[str], *, restart: bool) -> None:
-        self._output = output
-        self._folder = output.with_name(output.name + ".points")
-        self._stamp = self._folder / "fingerprint"
-        wanted = set(fingerprints)
+    def __init__(
+        self, output: Path, keys_among: Callable[[set[str]], list[str]], *, restart: bool
+    ) -> None:
+        self.output = output
+        self._folder = folder_of(output)
+        self._stamp = self._folder / STAMP
+        if not self._stamp.exists() and self._is_in_the_way():
+            raise InputError(f"{self._folder} is in the way of the study's points. Move it.")
+        self._stopped = Stopped(self._folder) if self._stamp.exists() and not restart else None
+        self._points = self._stopped.points if self._stopped else {}
+        plan = self._stopped.plan if self._stopped else {}
+        self._notes: list[str] = plan.get("notes", [])
 
         # A restart also holds for the runs that resume it: the old output stays void.
-        planned: list[str] = []
-        self._is_restart = restart
-        if self._stamp.exists() and not restart:
-            planned, self._is_restart = self._planned(wanted)
-        elif not self._stamp.exists() and self._is_in_the_way():
-            raise InputError(f"{self._folder} is in the way of the study's points. Move it.")
-        self.earlier = self._earlier(wanted) if output.exists() and not self._is_restart else None
-        if restart and self._stamp.exists():
-            shutil.rmtree(self._folder)
-        self._numbers = {key: k for k, key in enumerate(dict.fromkeys(planned + fingerprints))}
+        held = set(self._points)
+        self._is_restart = restart or bool(plan.get("restart") and held & set(keys_among(held)))
+        self.earlier = self._opened() if output.exists() and not self._is_restart else None
+        finished = self.earlier.fingerprints if self.earlier else set()
+        self.keys = keys_among(held | finished)
+        wanted = set(self.keys)
+        if self.earlier and not (self.earlier.is_of_a_study and finished <= wanted):
+            raise _of_another_study(output, self.earlier, wanted)
+        if held and not (held | finished) & wanted:
+            raise _changed(self._folder, self._points.values(), "points of a study that has")
+        self._is_waiting = restart
         self._run = uuid.uuid4().hex
+        self._plan: dict[str, Any] = {}
 
     def _is_in_the_way(self) -> bool:
         folder = self._folder
         return folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*")))
 
-    def _planned(self, wanted: set[str]) -> tuple[list[str], bool]:
-        with suppress(ValueError, KeyError, TypeError):  # damaged, or of another version
-            stamp = json.loads(self._stamp.read_text().partition("\n")[2])
-            if set(stamp["planned"]) <= wanted:
-                return stamp["planned"], stamp["restart"]
-        raise InputError(
-            f"{self._folder} holds points of a study that has since changed. {_AFRESH}"
+    def _opened(self) -> Unstacked:
+        try:
+            return Unstacked(read_netcdf(self.output))
+        except InputError as error:
+            raise InputError(f"{error} It was left as it is. {AFRESH}") from error
+
+    def whole(self, fingerprint: str) -> Labelled | None:
+        """The output, if it is all of just that study and no later run has been stopped."""
+        if self.earlier and not self._stopped and self.earlier.is_whole(fingerprint):
+            return self.earlier.result
+        return None
+
+    def load(self, index: int) -> Labelled | None:
+        """A finished point."""
+        key = self.keys[index]
+        return self._points.get(key) or (self.earlier.point(key) if self.earlier else None)
+
+    def begin(self, axes: Axes, record: dict[str, Any]) -> None:
+        """Make the folder this run's. A restart waits until it has a point to put there."""
+        if self._stopped:
+            self._set_aside(self._stopped)
+        self._plan = {
+            "axes": plain(axes),
+            "fingerprints": self.keys,
+            "record": record,
+            "restart": self._is_restart,
+            "notes": self._notes,
+        }
+        if not self._is_waiting:
+            self._take_over()
+
+    def _set_aside(self, stopped: Stopped) -> None:
+        """Keep a stopped run in a file of its own, if the study has lost some of its points."""
+        wanted = set(self.keys)
+        extra = [p for p, own in stopped.files.items() if own.record.get(FINGERPRINT) not in wanted]
+        if not extra:
+            return
+        names = (self.output.with_suffix(f".stopped{k or ''}.nc") for k in itertools.count())
+        kept = next(name for name in names if not name.exists())
+        write_netcdf(stopped.result(), kept)
+        for path in extra:
+            path.unlink()
+        self._notes.append(
+            f"The study no longer has {len(extra)} of the points that a stopped run finished. That "
+            f"run is kept in {kept}. Delete it if they were a mistake."
         )
 
-    def _earlier(self, wanted: set[str]) -> Unstacked:
-        try:
-            earlier = Unstacked(Result.open(self._output))
-        except InputError as error:
-            raise InputError(f"{error} It was left as it is. {_AFRESH}") from error
-        if not earlier.is_of_a_study or not earlier.fingerprints <= wanted:
-            raise InputError(
-                f"{self._output} holds the result of another study, or of one that has since "
-                f"changed by more than added values, seeds or meshes. {_AFRESH}"
-            )
-        return earlier
-
-    def begin(self) -> None:
-        """Make the folder this run's."""
+    def _take_over(self) -> None:
         self._folder.mkdir(exist_ok=True)
-        stamp: dict[str, Any] = {"planned": list(self._numbers), "restart": self._is_restart}
         with replacing(self._stamp) as scratch:
-            scratch.write_text(f"{self._run}\n{json.dumps(stamp)}")
+            scratch.write_text(f"{self._run}\n{json.dumps(self._plan)}")
 
     def _check_is_ours(self) -> None:
         """A lock may be deleted, or not reach another machine."""
+        if self._is_waiting:
+            self._is_waiting = False
+            if self._stamp.exists():
+                shutil.rmtree(self._folder)
+            self._take_over()
         with suppress(FileNotFoundError), self._stamp.open() as stamp:
             if stamp.readline().strip() == self._run:
                 return
@@ -118,23 +138,48 @@ class Store:
             "so that no results are mixed. Run the study again once no other runs."
         )
 
-    def _path(self, fingerprint: str) -> Path:
-        return self._folder / f"{self._numbers[fingerprint]}.nc"
-
-    def load(self, fingerprint: str) -> Result | None:
-        """A finished point. One whose file is damaged, or is another point's, is not finished."""
-        with suppress(InputError):
-            point = Result.open(self._path(fingerprint))
-            if point.record.get(FINGERPRINT) == fingerprint:
-                return point
-        return self.earlier.point(fingerprint) if self.earlier else None
-
-    def keep(self, fingerprint: str, point: Result) -> None:
+    def keep(self, index: int, point: Labelled) -> None:
+        """Its file is numbered by its place in the study, unless an earlier plan has taken that."""
         self._check_is_ours()
-        record = point.record | {FINGERPRINT: fingerprint}
-        Result(point.variables, record, point.warnings).save(self._path(fingerprint))
+        paths = (self._folder / f"{k}.nc" for k in itertools.count(index, len(self.keys)))
+        record = point.record | {FINGERPRINT: self.keys[index]}
+        free = next(path for path in paths if not path.exists())
+        write_netcdf(Labelled(point.variables, record, point.warnings), free)
 
-    def close(self, result: Result) -> None:
+    def close(self, result: Labelled) -> None:
+        """Write the output. What becomes of earlier results is added to the warnings."""
+        result.warnings.extend(self._notes)
+        if (
+            self._is_waiting
+            and result[FAILED].all()
+            and (self.output.exists() or self._stamp.exists())
+        ):
+            result.warnings.append(
+                f"Every point failed, so what was stored under {self.output} is left as it was."
+            )
+            return
         self._check_is_ours()
-        result.save(self._output)
+        write_netcdf(result, self.output)
         shutil.rmtree(self._folder)
+
+
+def _of_another_study(output: Path, earlier: Unstacked, wanted: set[str]) -> InputError:
+    if not earlier.fingerprints & wanted:
+        return _changed(output, [earlier.result], "the result of another study, or of one that has")
+    extra = earlier.fingerprints - wanted
+    return InputError(
+        f"The study has since changed by more than added values, seeds or meshes: it lacks "
+        f"{len(extra)} of the points in {output}, such as {place_of(earlier.first_of(extra))}. Put "
+        f"them back to keep the others. Otherwise: {AFRESH}"
+    )
+
+
+def _changed(place: Path, stored: Iterable[Labelled], what: str) -> InputError:
+    versions = {own.record.get("versions", {}).get("diracshell", VERSION) for own in stored}
+    if others := sorted(versions - {VERSION}):
+        return InputError(
+            f"{place} was computed by diracshell {others[0]}, and this is {VERSION}. The study has "
+            "since changed, or its numbers may differ between the two, so they are not mixed. "
+            f"`diracshell report` and Result.open still read it. {AFRESH}"
+        )
+    return InputError(f"{place} holds {what} since changed. {AFRESH}")

@@ -6,15 +6,15 @@ import itertools
 import math
 import os
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-import numpy as np
-
-from voxelize import InputError, Surface
+from voxelize import InputError
 from voxelize.base.errors import whole
 from voxelize.base.limits import free_memory
 
@@ -25,24 +25,28 @@ from ..output.result import Result
 from ..registry.defaults import DEFAULT_OBSERVABLE
 from ..registry.entry import Entry
 from ..registry.registry import Registry, as_list
+from ..results.labelled import Labelled
 from ..results.record import plain
-from ..results.vocabulary import PARAMETER_UNITS, POINTS
+from ..results.stack import Axes, Outcome, place_of, stacked
+from ..results.unstack import FINGERPRINT, INPUTS
+from ..results.vocabulary import PARAMETER_UNITS
 from ..runtime import progress
-from ..runtime.errors import within
 from ..runtime.notices import announce
 from ..runtime.threads import thread_count
 from ..runtime.version import VERSION
-from ..solvers.nearby import LEAST_POINTS, halvings
+from ..solvers.nearby import LEAST_POINTS
 from . import executors, fingerprints
 from .files import read_study
+from .grid import Grid
+from .inputs import Inputs
+from .lock import locked
 from .meshes import Meshes
 from .places import check_places
-from .plan import MOST_POINTS, Point, axis_values, check_keys, seed_values
-from .point import Job, by_value, failure
-from .recipes import PointRecipe, ShellPlan, parameter_units, recipe_at
-from .stack import Axes, Outcome, place_of, stacked
-from .store import Store, locked
-from .unstack import FINGERPRINT, index_of
+from .plan import MOST_POINTS, Point, axis_values, check_keys, naming, seed_values
+from .point import Job, failure
+from .recipes import PointRecipe, parameter_units, recipe_at
+from .reuse import Reuse
+from .sending import by_value
 
 # Each worker solves some points of a sweep in full. Fewer of them, with more threads, repeat less.
 _LONG_SWEEP = 16  # points
@@ -140,8 +144,8 @@ class Study:
             )
         spacings = [recipe.shell.spacing for recipe in self._recipes]
         self._surfaces = meshes.surfaces(steps, spacings, places)
-        for surfaces in self._surfaces.values():
-            check_places(surfaces, self._recipes)
+        for name, surfaces in self._surfaces.items():
+            check_places(name, surfaces, self._recipes)
 
     def _periods(self, sweeps: Axes) -> Any:
         """They belong to the meshes, so they are the same at every point."""
@@ -165,41 +169,21 @@ class Study:
         Returns:
             The study, with all its options checked.
         """
-        try:
+        with naming(f"In {os.fspath(path)}"):
             options = read_study(Path(path))
             output = options.pop("output")
             options["plugins"] += as_list(plugins)
             study = cls(**options)
-        except InputError as error:
-            raise within(f"In {os.fspath(path)}", error) from error.__cause__
         study.output = output
         return study
 
     def __len__(self) -> int:
         return _size(self._axes)
 
-    def _entries(self) -> list[Entry]:
-        """The gappings, terms and observables that the study uses."""
-        names = {
-            (kind, item["name"]): None
-            for recipe in self._recipes
-            for kind, items in recipe.named.items()
-            for item in items
-        }
-        return [self._registry.find(kind, name) for kind, name in names]
-
-    def _fingerprints(self) -> list[str]:
-        """One for each point."""
-        recipes = [fingerprints.of_recipe(recipe, self._registry) for recipe in self._recipes]
-        return [
-            fingerprints.digest([fingerprints.of_surface(surface), recipe])
-            for surfaces in self._surfaces.values()
-            for surface, recipe in zip(surfaces, recipes, strict=True)
-        ]
-
     def _record(self) -> dict[str, Any]:
         """All that decides the result. A shape that changes has its surface at each point."""
-        code = {entry.label: entry.version or entry.function for entry in self._entries()}
+        entries = (call.entry for recipe in self._recipes for call in recipe.calls)
+        code = {entry.label: entry.version or entry.function for entry in entries}
         meshes = {
             name: own[0] if len(set(own)) == 1 else own for name, own in self._surfaces.items()
         }
@@ -213,49 +197,14 @@ class Study:
                 "code": code | {"diracshell": VERSION},
             }
         )
+        record[PARAMETER_UNITS] = parameter_units(
+            self._recipes[0], self._terms, self._observables, self._registry, self._axes
+        )
         return record
 
-    def _recipe(self, index: int) -> PointRecipe:
-        return self._recipes[index % len(self._recipes)]
-
-    def _by_shell(self, indices: list[int]) -> dict[tuple[Surface, ShellPlan], list[int]]:
-        """Points, grouped by their surface and the plan of their shell."""
-        surfaces = [surface for own in self._surfaces.values() for surface in own]
-        groups: dict[tuple[Surface, ShellPlan], list[int]] = {}
-        for index in indices:
-            groups.setdefault((surfaces[index], self._recipe(index).shell), []).append(index)
-        return groups
-
-    def _jobs(self, wanted: list[int], outcomes: dict[int, Outcome]) -> Iterator[Job]:
-        """Each shell is built once, just before its points go out. If it fails, so do they."""
-        plugins = self._registry.local
-        for (surface, plan), indices in self._by_shell(wanted).items():
-            try:
-                with progress.listening(None):
-                    shell = by_value(plan.built(surface), [])
-            except InputError as error:
-                outcomes |= dict.fromkeys(indices, failure(error))
-                continue
-            key = uuid.uuid4().hex
-            shares = len(indices) >= LEAST_POINTS
-            for index in self._spread(indices) if shares else indices:
-                recipe = self._recipe(index)
-                settings = recipe.settings | {"plugins": plugins}
-                contents = (settings, recipe.observables, list(self._axes))
-                yield Job(index, key, shares, shell, by_value(contents, plugins))
-
-    def _spread(self, indices: list[int]) -> list[int]:
-        """Those points from a coarse grid to the whole, so that most lie between solved ones."""
-        sizes = [len(values) for values in self._axes.values()]
-        stages = np.zeros(len(indices), int)
-        for places in np.unravel_index(indices, sizes):
-            distinct, ranks = np.unique(places, return_inverse=True)
-            stages = np.maximum(stages, halvings(len(distinct))[ranks])
-        return [indices[k] for k in np.argsort(stages, kind="stable")]
-
-    def _default_workers(self, wanted: list[int]) -> int:
+    def _default_workers(self, grid: Grid, wanted: list[int]) -> int:
         """One for each core, as far as the points and the memory go. A sweep takes fewer."""
-        groups = self._by_shell(wanted)
+        groups = grid.by_shell(wanted)
         needs = [plan.peak_bytes(surface) for surface, plan in groups]
         room = int(free_memory() / max(needs, default=1))
         workers = thread_count()
@@ -281,7 +230,7 @@ class Study:
             workers: how many local processes; 1 runs in this process.
             executor: any `concurrent.futures` executor to use in their place.
             scheduler: the address of a Dask scheduler to use in their place.
-            restart: drop what an earlier run left under `output`.
+            restart: compute every point again, and replace what is under `output`.
 
         Returns:
             The variables of the points, with the dimensions `mesh`, each swept parameter and
@@ -292,63 +241,94 @@ class Study:
         if workers is not None:
             whole("number of workers", workers)
 
-        def stream(wanted: list[int], outcomes: dict[int, Outcome]) -> executors.Outcomes:
-            jobs = self._jobs(wanted, outcomes)
-            if scheduler is not None:
-                return executors.on_dask(jobs, scheduler)
-            if executor is not None:
-                return executors.on_executor(executor, jobs)
-            count = workers or self._default_workers(wanted)
-            return executors.here(jobs) if count == 1 else executors.on_processes(jobs, count)
+        grid = Grid(self._axes, self._surfaces, self._recipes)
+        inputs = Inputs(self._recipes, self._registry.local)
 
-        keys = self._fingerprints()
-        if output := output or self.output:
-            with locked(Path(output)):
-                result = self._completed(keys, Store(Path(output), keys, restart=restart), stream)
-        else:
-            result = self._completed(keys, None, stream)
+        def stream(wanted: list[int], outcomes: dict[int, Outcome]) -> executors.Outcomes:
+            jobs = partial(self._jobs, grid, wanted, outcomes)
+            if scheduler is not None:
+                return executors.on_dask(jobs(inputs.modules), scheduler)
+            if executor is not None:
+                return executors.on_executor(executor, jobs(inputs.modules))
+            if (count := workers or self._default_workers(grid, wanted)) > 1:
+                return executors.on_processes(jobs(inputs.modules), count)
+            return executors.here(jobs(()))
+
+        with closing(inputs):
+            if output := output or self.output:
+                with locked(Path(output)):
+                    reuse = Reuse(grid, inputs, Path(output), restart=restart)
+                    result = self._completed(grid, inputs, reuse, stream)
+            else:
+                result = self._completed(grid, inputs, None, stream)
         announce(result.warnings)
-        return result
+        return Result(result.variables, result.record, result.warnings)
+
+    def _jobs(
+        self,
+        grid: Grid,
+        wanted: list[int],
+        outcomes: dict[int, Outcome],
+        modules: Collection[ModuleType],
+    ) -> Iterator[Job]:
+        """Each shell is built once, just before its points go out. If it fails, so do they."""
+        plugins = self._registry.local
+        for indices in grid.by_shell(wanted).values():
+            try:
+                shell = by_value(grid.shell(indices[0]), [])
+            except InputError as error:
+                outcomes |= dict.fromkeys(indices, failure(error))
+                continue
+            key = uuid.uuid4().hex
+            shares = len(indices) >= LEAST_POINTS
+            for index in grid.spread(indices) if shares else indices:
+                recipe = grid.recipe(index)
+                settings, observables = recipe.with_entries()
+                contents = (settings | {"plugins": plugins}, observables, list(self._axes))
+                custom = [(call.kind, call.place) for call in recipe.custom]
+                yield Job(index, key, shares, shell, by_value(contents, plugins, modules), custom)
 
     def _completed(
-        self, keys: list[str], store: Store | None, stream: Callable[..., executors.Outcomes]
-    ) -> Result:
+        self,
+        grid: Grid,
+        inputs: Inputs,
+        reuse: Reuse | None,
+        stream: Callable[..., executors.Outcomes],
+    ) -> Labelled:
         """The result, from the points that are stored and those that `stream` computes."""
+        keys = reuse.store.keys if reuse else grid.fingerprints()
         record = self._record() | {FINGERPRINT: fingerprints.digest([keys, [*self._axes.items()]])}
         outcomes: dict[int, Outcome] = {}
-        if store:
-            if (earlier := store.earlier) and earlier.is_whole(record[FINGERPRINT]):
-                return earlier.result
-            store.begin()
-            for index, key in enumerate(keys):
-                if (point := store.load(key)) and not _clashes(point, self._axes):
-                    outcomes[index] = point
+        if reuse:
+            found = reuse.found(record[FINGERPRINT])
+            if isinstance(found, Labelled):
+                return found
+            outcomes |= found
+            reuse.store.begin(self._axes, record)
 
         wanted = [index for index in range(len(self)) if index not in outcomes]
+        first = None  # of the new points that ran the user's code, with what it recorded
         with closing(stream(wanted, outcomes)) as computed:
             for index, outcome in computed:
-                if store and isinstance(outcome, Result):
-                    store.keep(keys[index], outcome)
+                if isinstance(outcome, Result):
+                    if INPUTS in outcome.record:
+                        inputs.complete(grid.recipe(index), outcome.record[INPUTS])
+                        first = first or (index, outcome.record[INPUTS])
+                    if reuse:
+                        reuse.store.keep(index, outcome)
                 outcomes[index] = outcome
                 progress.report("Points", len(outcomes) / len(self))
-        ordered = [outcomes[index] for index in range(len(self))]
-        record[PARAMETER_UNITS] = parameter_units(
-            self._recipes[0], self._terms, self._observables, self._registry, self._axes
-        )
-        record[POINTS] = index_of(list(self._axes), ordered, keys)
-        result = stacked(self._axes, ordered, record)
-        if store:
-            store.close(result)
+        result = stacked(self._axes, [outcomes[k] for k in range(len(self))], record, keys)
+        if first:
+            index, recorded = first
+            result.warnings.extend(inputs.drift(grid.recipe(index), grid.shell(index), recorded))
+        if reuse:
+            reuse.store.close(result)
         return result
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{len(values)} {name}" for name, values in self._axes.items())
         return f"<Study of {len(self)} points: {axes}>"
-
-
-def _clashes(point: Result, axes: Axes) -> bool:
-    """Whether a stored point uses a name that has since become an axis of the study."""
-    return any({name, *own.dims} & set(axes) for name, own in point.variables.items())
 
 
 def holdings(study: Study) -> tuple[int, list[tuple[Entry, dict[str, Any]]]]:

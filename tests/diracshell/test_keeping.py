@@ -1,5 +1,7 @@
 """A study neither loses nor mixes work, and checks all that it can before it does any."""
 
+import errno
+import os
 import shutil
 import signal
 import subprocess
@@ -8,18 +10,24 @@ import sys
 import numpy as np
 import pytest
 from marks import expects
-from shapes import ball, written
+from shapes import ROOT, ball, written
 from studies import MASSES, SOLVED, calls, stored, study_file, wait_for
 
 import diracshell as ds
+from diracshell.study import lock
+from voxelize.base.atomic import replacing
 
 pytestmark = expects("leak")
 SMALL = {"spacing": 1, "thickness": 6}
 
 
-def shifted(lattice, value, log, seed=0, region=None):
+def logged(model, log):
     with open(log, "a") as file:
-        print(value, seed, file=file)
+        print(file=file)
+    return {}
+
+
+def shifted(lattice, value, seed=0, region=None):
     return ds.Coupling(ds.pauli("00"), (value + seed / 100) * lattice.share(region))
 
 
@@ -32,9 +40,9 @@ def run(tmp_path):
         log.write_text("")
         study = ds.Study(
             {f"R = {radius}": ball(radius, subdivisions=radius - 3) for radius in radii},
-            [{"name": "density", "levels": 2}],
+            [{"name": "density", "levels": 2}, {"name": logged, "log": log}],
             model=SMALL,
-            terms=[ds.term(shifted, value="v", log=log, region=region)],
+            terms=[ds.term(shifted, value="v", region=region)],
             parameters={"v": list(values)},
             seeds=seeds,
         )
@@ -71,7 +79,7 @@ def test_no_stored_point_is_dropped_or_taken_for_another(run, tmp_path):
     before = (tmp_path / "a.nc").read_bytes()
     with pytest.raises(ds.InputError, match="has since changed"):
         run(region=ds.regions.where(lambda x, y, z: z > 1))
-    with pytest.raises(ds.InputError, match="has since changed"):
+    with pytest.raises(ds.InputError, match="has since changed.* such as mesh = R = 5, v = 0.02"):
         run(values=[0], region=ds.regions.where(lambda x, y, z: z > 0))
     assert (tmp_path / "a.nc").read_bytes() == before
 
@@ -120,6 +128,119 @@ def test_a_stored_point_with_another_fingerprint_is_computed_again(folder, suspe
     assert cli("run", folder / "study.toml", "--workers=1").status == 0
     assert MASSES[7] in [float(call[0]) for call in calls(folder)[before:]]
     assert (np.diff(ds.Result.open(folder / "study.nc")["energies"][0, 1:, 0]) > 0).all()
+
+
+STOP = 99  # at which the study's observable acts as Ctrl-C does
+FAILS = 13
+
+
+def test_a_mistyped_value_can_be_corrected_and_a_stopped_study_read(folder, cli):
+    def run(values):
+        return cli("run", study_file(folder, values), "--workers=1")
+
+    output = folder / "study.nc"
+    assert run([0.1, STOP]).status == 130
+    assert ds.Result.open(output)["failed"].tolist() == [[False, True]]
+    assert run([0.1]).status == 0
+
+    assert run([0.1, 0.22, STOP]).status == 130
+    so_far = ds.Result.open(folder / "study.nc.points")
+    assert so_far["logged"][0, :2].tolist() == [0.1, 0.22]
+    assert "has not finished" in so_far["failure"][0, 2]
+    assert cli("report", folder / "study.nc.points", "-o", "so_far.csv").status == 0
+
+    corrected = run([0.1, 0.02])
+    assert corrected.status == 0
+    assert "study.stopped.nc" in corrected.err
+    assert [call[0] for call in calls(folder)] == ["0.1", "0.22", "0.02"]
+    assert ds.Result.open(output)["logged"].tolist() == [[0.1, 0.02]]
+    kept = ds.Result.open(folder / "study.stopped.nc")
+    np.testing.assert_array_equal(kept["energies"], so_far["energies"])
+    assert not (folder / "study.nc.points").exists()
+
+
+def test_neither_a_failed_restart_nor_another_command_replaces_a_study(folder, cli):
+    def contents():
+        return {
+            path: path.read_bytes()
+            for path in folder.rglob("*")
+            if path.suffix != ".toml" and path.is_file()
+        }
+
+    output = folder / "study.nc"
+    assert cli("run", study_file(folder, [0.1]), "-o", folder / "study.csv").status == 0
+    assert cli("run", study_file(folder, [0.1, 0.2, STOP]), "--workers=1").status == 130
+    before = contents()
+    failed = cli("run", study_file(folder, [FAILS]), "--restart", "-o", folder / "study.csv")
+    assert failed.status == 1
+    assert "left as it was" in failed.err
+    assert contents() == before
+
+    assert cli("run", study_file(folder, [0.1, 0.2]), "-o", output).status == 0
+    assert len(calls(folder)) == 2
+    before = contents()
+    cli("spectrum", "sphere(5)", "-o", output).refused("output of a study")
+    assert contents() == before
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_still_keeps_a_second_run_out(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with lock.locked(tmp_path / "a.nc"), pytest.raises(ds.InputError, match="Another run"):
+        lock.locked(tmp_path / "a.nc").__enter__()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_scratch_file_of_a_killed_write_is_removed(tmp_path):
+    code = (
+        "import os; from voxelize.base.atomic import replacing\n"
+        "with replacing('a.nc') as scratch: scratch.touch(); os._exit(1)"
+    )
+    with replacing(tmp_path / "b.nc") as under_way:
+        under_way.touch()
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path)
+        assert len(list(tmp_path.glob(".*.part.nc"))) == 2
+        with lock.locked(tmp_path / "a.nc"):
+            assert list(tmp_path.glob(".*.part.nc")) == [under_way]
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Files that earlier releases wrote, and a run of the study that wrote them."""
+    shutil.copytree(ROOT / "tests/released/studies", tmp_path, dirs_exist_ok=True)
+
+    def run(output, **options):
+        observables = [{"name": "spectrum", "levels": 2}]
+        meshes = {"ball": ROOT / "meshes/sphere.stl"}
+        study = ds.Study(meshes, observables, model={"spacing": 2}, **options)
+        return study.run(tmp_path / output, workers=1)
+
+    return run
+
+
+SHIFTS = {"terms": [ds.term("potential", value="v")], "parameters": {"v": [0, 0.01, 0.02]}}
+
+
+@pytest.mark.filterwarnings("ignore::diracshell.AccuracyWarning")
+@pytest.mark.parametrize(("name", "kept"), [("finished.nc", 2), ("stopped.nc", 1)])
+def test_the_last_release_is_resumed_where_its_numbers_hold(released, tmp_path, name, kept):
+    before = ds.Result.open(tmp_path / "0.2.0" / name)["energies"][0]
+    result = released(f"0.2.0/{name}", **SHIFTS)
+    np.testing.assert_array_equal(result["energies"][0, :kept], before)
+    np.testing.assert_allclose(np.diff(result["energies"][0], axis=0), 0.01, atol=1e-6)
+    assert sum("computed by diracshell 0.2.0" in own for own in result.warnings) == 1
+
+
+def test_an_earlier_release_is_not_mixed_in_where_numbers_may_differ(released, tmp_path):
+    terms = [ds.term("magnetic_field", field=[0, 0, 0.001]), ds.term("pairing", value=0.02)]
+    with pytest.raises(ds.InputError, match="computed by diracshell 0.2.0"):
+        released("0.2.0/paired.nc", terms=terms)
+    with pytest.raises(ds.InputError, match="computed by diracshell 0.1.0"):
+        released("0.1.0/stopped.nc", **SHIFTS)
+    assert ds.Result.open(tmp_path / "0.1.0/stopped.nc.points")["energies"].shape == (1, 1, 2)
 
 
 LEAD = "{ point = [0, 0, 1], normal = [0, 0, 1] }"

@@ -9,6 +9,7 @@ from studies import HOSTILE
 
 import diracshell as ds
 import voxelize
+from diracshell.results.variable import Variable
 
 
 @pytest.fixture(scope="module")
@@ -119,3 +120,14 @@ def test_jupyter_summaries(result, small, sweep):
     assert "<td>2</td>" in model.eigenstates(4)._repr_html_()
     assert "surface_spin" in result._repr_html_()
     assert "<img" not in sweep._repr_html_()
+
+
+def test_names_that_hdf5_or_the_format_would_misread_are_stored(tmp_path):
+    variables = {
+        "pair": Variable(("re_im",), np.array([3.0, 4.0])),
+        "wave": Variable(("re_im",), np.array([1j, 2])),
+        "mesh": Variable(("mesh",), np.array(["pi\udce8ce"])),
+    }
+    ds.Result(variables, {}, []).save(tmp_path / "r.nc")
+    again = ds.Result.open(tmp_path / "r.nc")
+    assert [again[name].tolist() for name in variables] == [[3, 4], [1j, 2], ["pi\\udce8ce"]]

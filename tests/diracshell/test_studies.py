@@ -12,7 +12,7 @@ from shapes import ball, written
 from studies import MASSES, SOLVED, STUDY, calls, stored, study_file, wait_for
 
 import diracshell as ds
-from diracshell.study import recipes
+from diracshell.study import executors, recipes
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,7 @@ def test_killed_study_resumes(folder, cli):
     assert {call[2] for call in calls(folder)} == {
         str(max(1, len(psutil.Process().cpu_affinity()) // 2))
     }
-    study_file(folder, [*MASSES[:-1], 0.2], 0.3)
+    study_file(folder, MASSES, 0.2)
     cli("run", path).refused("has since changed", "--restart")
     assert cli("run", study_file(folder, pause=0.3), "--workers=1", "--json").json["failed"] == 0
     assert sorted(float(call[0]) for call in calls(folder)[before:]) == [
@@ -181,6 +181,19 @@ def test_encodings_and_line_ends(folder, encoding):
         ('value = "m"', "value = \"__import__('os').getpid()\"", "not allowed"),
         ("pièce", "gone", "no such file"),
         ("model =", "model", "line 4"),
+        ("pause = 0", "pause = True", "true and false in lower case"),
+        ("spacing = 1", "spacing = .9", "digit on each side"),
+        ("spacing = 1", "spacing = 1.", "digit on each side"),
+        ("spacing = 1", "spacing: 1", "not a colon"),
+        ("spacing = 1", "spacing =\u00a01", "non-breaking"),
+        ("pause = 0", "pause = −1", "typographic minus"),
+        ('"spectrum"', "“spectrum”", "typographic quotes"),
+        ('value = "m"', "value = 2 * m", "formula in quotes"),
+        ("pièce", "data\\torus", "forward slashes"),
+        ("pièce", "data\\sphere", "forward slashes"),
+        ("pièce", "C:\\Users\\a", "forward slashes"),
+        ('"pièce.stl"', '"sphere(5)", "torus(2, 6)"', "In mesh 2, 'torus(2, 6)'"),
+        ('["pièce.stl"]', '{ a = "sphere(5)", b = "sphere(radius=q)" }', "In mesh 'b'"),
     ],
 )
 def test_mistake_is_caught_before_any_work(folder, cli, old, new, words):
@@ -188,3 +201,34 @@ def test_mistake_is_caught_before_any_work(folder, cli, old, new, words):
     path.write_text(path.read_text().replace(old, new))
     cli("run", path).refused("study.toml", words)
     assert not list(folder.glob("study.nc*"))
+
+
+def test_workers_limit_the_threads_of_every_blas(monkeypatch):
+    monkeypatch.setenv("DIRACSHELL_THREADS", "6")
+    names = ["VECLIB_MAXIMUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"]
+    with executors._pool(1) as pool:
+        assert list(pool.map(os.getenv, names)) == ["6"] * 3
+
+
+def spirals(model, sizes):
+    return {"t": ("t", np.array([1.0, 2.0]) * sum(sizes)), "wave": ("t", np.array([1j, 2]))}
+
+
+@expects("leak")
+@pytest.mark.parametrize(
+    "names", [["re_im", "re_im_"], ["t_values", "t_values_"], ["wave", "spirals_wave"]]
+)
+def test_a_parameter_may_have_a_name_that_the_file_uses(tmp_path, names):
+    for values in ([1, 2], [1, 2, 3]):
+        parameters = dict(zip(names, [values, [0]], strict=True))
+        observables = [{"name": spirals, "sizes": names}]
+        study = ds.Study([ball(5)], observables, model={"spacing": 1.5}, parameters=parameters)
+        study.run(tmp_path / "a.nc", workers=1)
+    result = ds.Result.open(tmp_path / "a.nc")
+    assert {name: result[name].tolist() for name in names} == parameters
+    (times,), (wave,) = (
+        [own.values for own in result.variables.values() if own.dims[3:] == ("t",) and test(own)]
+        for test in (lambda own: own.values.dtype == float, lambda own: own.values.dtype == complex)
+    )
+    assert times[0, :, 0].tolist() == [[1, 2], [2, 4], [3, 6]]
+    assert wave[0, :, 0].tolist() == [[1j, 2]] * 3

@@ -1,4 +1,4 @@
-"""A study file whose term logs each point, and what its runs leave behind."""
+"""A study file whose observable logs each point, and what its runs leave behind."""
 
 import time
 
@@ -8,18 +8,27 @@ PLUGIN = """
 import os, time
 import diracshell as ds
 
-def logged(lattice, value, log, pause=0.0):
+def massive(lattice, value):
+    return ds.Coupling(ds.pauli("0y"), value)
+
+def logged(model, value, log, pause=0.0):
     if value == 13:
         raise RuntimeError("unlucky")
+    if value == 99:
+        raise KeyboardInterrupt
     if value == 66:
         os._exit(1)
     with open(log, "a") as file:
         print(value, os.getpid(), os.environ.get("DIRACSHELL_THREADS"), file=file)
     time.sleep(pause)
-    return ds.Coupling(ds.pauli("0y"), value)
+    return value
 
 @ds.hookimpl
 def diracshell_terms():
+    return {"massive": massive}
+
+@ds.hookimpl
+def diracshell_observables():
     return {"logged": logged}
 """
 STUDY = """
@@ -27,8 +36,11 @@ meshes = ["pièce.stl"]
 plugins = ["logged.py"]
 model = {{ spacing = 1, thickness = 6 }}
 parameters = {{ m = {values} }}
-terms = [{{ name = "logged", value = "m", log = "{log}", pause = {pause} }}]
-observables = [{{ name = "spectrum", levels = 2 }}]
+terms = [{{ name = "massive", value = "m" }}]
+observables = [
+    {{ name = "logged", value = "m", log = "{log}", pause = {pause} }},
+    {{ name = "spectrum", levels = 2 }},
+]
 """
 SOLVED = 1e-8  # between energies of two runs, which share their solves in other ways
 MASSES = [k / 100 for k in range(8)]

@@ -31,14 +31,17 @@ class Region:
         (half_space([0.0, 0.0, 1.0], 5.0) & ~where('x > 0'))
     """
 
-    def __init__(self, test: Test, text: str) -> None:
+    def __init__(self, test: Test, text: str, *, runs_code: bool = False) -> None:
         self._test = test
         self._text = text
+        self._runs_code = runs_code
 
     def _joined(self, other: Any, join: Callable[[Array, Array], Array], sign: str) -> Region:
         second = as_region(other)
         return Region(
-            lambda at: join(self._test(at), second._test(at)), f"({self} {sign} {second})"
+            lambda at: join(self._test(at), second._test(at)),
+            f"({self} {sign} {second})",
+            runs_code=self._runs_code or second._runs_code,
         )
 
     def __and__(self, other: Any) -> Region:
@@ -48,7 +51,7 @@ class Region:
         return self._joined(other, operator.or_, "|")
 
     def __invert__(self) -> Region:
-        return Region(lambda at: ~self._test(at), f"~{self}")
+        return Region(lambda at: ~self._test(at), f"~{self}", runs_code=self._runs_code)
 
     def __repr__(self) -> str:
         return self._text
@@ -124,11 +127,12 @@ def where(condition: Any) -> Region:
             raise InputError("A region must give true or false. Compare its value, as in 'z > 0'.")
         return values != 0
 
-    return Region(test, f"where({_spelled_out(condition)})")
+    is_code = callable(condition) and not isinstance(condition, Expression)
+    return Region(test, f"where({_spelled_out(condition)})", runs_code=is_code)
 
 
 def _spelled_out(condition: Any) -> str:
-    """A study tells regions apart by their text, so that of a function holds a hash of its code."""
+    """A record has only a region's text, so that of a function holds a hash of its source."""
     if not inspect.isfunction(condition):
         return repr(plain(condition))
     code = hashlib.sha256(repr(plain(condition)).encode()).hexdigest()
@@ -218,6 +222,11 @@ def _named_or_where(text: str) -> Region:
         return (group if is_name else where)(text)._test(at)
 
     return Region(test, repr(text))
+
+
+def runs_code(region: Region) -> bool:
+    """Whether it calls a function of the user's, so that its text does not say all."""
+    return region._runs_code
 
 
 def test_of(region: Any) -> Test:

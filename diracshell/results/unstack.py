@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..output.result import Result
-from ..results.vocabulary import POINTS, TRUSTED
+from .labelled import Labelled
+from .vocabulary import POINTS, TRUSTED
 
 FINGERPRINT = "fingerprint"
-RENAMED = "_values"  # after the name of a coordinate that differs between the points
+INPUTS = "inputs"  # in a point's record: what the user's code was, and gave
 
 
-def index_of(axes: list[str], outcomes: list[Any], fingerprints: list[str]) -> dict[str, Any]:
+def renamed(name: str, taken: Container[str]) -> str:
+    """The name of a coordinate that differs between the points."""
+    name += "_values"
+    while name in taken:
+        name += "_"
+    return name
+
+
+def index_of(axes: list[str], outcomes: Sequence[Any], fingerprints: list[str]) -> dict[str, Any]:
     """What stacking loses of each point. Most points share a form, which is listed once."""
     forms: dict[str, int] = {}
     own_forms: list[int | None] = []
     for outcome in outcomes:
-        if isinstance(outcome, Result):
+        if isinstance(outcome, Labelled):
             variables = [
                 [name, own.dims, own.values.shape, own.values.dtype.str]
                 for name, own in outcome.variables.items()
@@ -29,42 +38,54 @@ def index_of(axes: list[str], outcomes: list[Any], fingerprints: list[str]) -> d
             own_forms.append(forms.setdefault(form, len(forms)))
         else:
             own_forms.append(None)
+    inputs = [None if isinstance(own, str) else own.record.get(INPUTS) for own in outcomes]
     return {
         "axes": axes,
         "fingerprints": fingerprints,
         "form_of": own_forms,
         "forms": list(map(json.loads, forms)),
+        **({INPUTS: inputs} if any(inputs) else {}),
     }
 
 
 class Unstacked:
     """The points that did not fail in a stored result, by their fingerprints."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Labelled) -> None:
         self.result = result
         self.is_of_a_study = POINTS in result.record
         self._index = result.record.get(POINTS, {"fingerprints": [], "form_of": []})
         listed = zip(self._index["fingerprints"], self._index["form_of"], strict=True)
         self._places = {key: k for k, (key, form) in enumerate(listed) if form is not None}
         self.fingerprints = set(self._places)
+        self._names = {own[0] for form in self._index.get("forms", ()) for own in form["variables"]}
+        self._names.update(self._index.get("axes", ()))
 
     def is_whole(self, fingerprint: str) -> bool:
         """Whether it is the result of just that study, with no point that failed."""
         return self.result.record[FINGERPRINT] == fingerprint and None not in self._index["form_of"]
 
-    def point(self, fingerprint: str) -> Result | None:
+    def _place(self, number: int) -> dict[str, Any]:
+        axes = self._index["axes"]
+        lengths = [len(self.result[axis]) for axis in axes]
+        return dict(zip(axes, np.unravel_index(number, lengths), strict=True))
+
+    def first_of(self, fingerprints: set[str]) -> dict[str, Any]:
+        """The value along each axis, at the first of those points."""
+        place = self._place(min(self._places[key] for key in fingerprints))
+        return {axis: self.result[axis][k] for axis, k in place.items()}
+
+    def point(self, fingerprint: str) -> Labelled | None:
         if (number := self._places.get(fingerprint)) is None:
             return None
         stacked = self.result
-        axes = self._index["axes"]
-        lengths = [len(stacked[axis]) for axis in axes]
-        place = dict(zip(axes, np.unravel_index(number, lengths), strict=True))
+        place = self._place(number)
         form = self._index["forms"][self._index["form_of"][number]]
 
         variables = {}
         for name, dims, shape, dtype in form["variables"]:
-            is_renamed = name in dims and name + RENAMED in stacked
-            whole = stacked.variables[name + RENAMED if is_renamed else name]
+            other = renamed(name, self._names)
+            whole = stacked.variables[other if name in dims and other in stacked else name]
             leading = [place[axis] for axis in whole.dims[: len(whole.dims) - len(dims)]]
             corner: Any = (*leading, *map(slice, shape))
             values = np.asarray(whole.values[corner])
@@ -75,4 +96,6 @@ class Unstacked:
         record = {"spacing": spacing, "sites": sites, "versions": stacked.record["versions"]}
         if TRUSTED in stacked.record:
             record[TRUSTED] = stacked.record[TRUSTED]
-        return Result(variables, record, form["warnings"])
+        if INPUTS in self._index:
+            record[INPUTS] = self._index[INPUTS][number]
+        return Labelled(variables, record, list(form["warnings"]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,27 +11,55 @@ import numpy as np
 
 from voxelize.base.arrays import Array
 
-from ..output.result import Result
-from ..results.variable import Variable
-from ..results.vocabulary import FAILED, FAILURE, GEOMETRY, TRUSTED
-from .merge import all_versions, largest_sizes, same
-from .unstack import RENAMED
+from .labelled import Labelled
+from .slices import sizes_of
+from .unstack import index_of, renamed
+from .variable import Variable
+from .vocabulary import FAILED, FAILURE, GEOMETRY, POINTS, TRUSTED
 
 Axes = dict[str, list[Any]]  # the values along each, with the meshes first
-Outcome = Result | str  # of a point: its result, or the message of its failure
+Outcome = Labelled | str  # of a point: its result, or the message of its failure
 Column = list[Variable | None]  # one variable at every point; None where a point lacks it
 
 
-def stacked(axes: Axes, outcomes: list[Outcome], record: dict[str, Any]) -> Result:
+def same(first: Variable, second: Variable) -> bool:
+    return first.dims == second.dims and np.array_equal(first.values, second.values, equal_nan=True)
+
+
+def largest_sizes(variables: Iterable[Variable]) -> dict[str, int]:
+    """The most that each dimension has in any of the variables."""
+    sizes: dict[str, int] = {}
+    for variable in variables:
+        for dim, size in sizes_of(variable).items():
+            sizes[dim] = max(size, sizes.get(dim, 0))
+    return sizes
+
+
+def all_versions(results: Iterable[Labelled]) -> dict[str, str]:
+    """Of every package and plugin that any of the results has used."""
+    versions: dict[str, str] = {}
+    for result in results:
+        versions |= result.record["versions"]
+    return versions
+
+
+def stacked(
+    axes: Axes, outcomes: Sequence[Outcome], record: dict[str, Any], fingerprints: list[str]
+) -> Labelled:
     """The study's result: each variable of the points, with the study's axes in front."""
-    results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
-    points = [outcome.variables if isinstance(outcome, Result) else {} for outcome in outcomes]
+    results = [outcome for outcome in outcomes if isinstance(outcome, Labelled)]
+    points = [outcome.variables if isinstance(outcome, Labelled) else {} for outcome in outcomes]
     sizes = largest_sizes(variable for point in points for variable in point.values())
     lengths = {name: len(values) for name, values in axes.items()}
 
     variables = {name: Variable((name,), np.array(values)) for name, values in axes.items()}
-    for name in dict.fromkeys(name for point in points for name in point):
-        variables |= _along_axes(name, [point.get(name) for point in points], lengths, sizes)
+    names = dict.fromkeys(name for point in points for name in point)
+    for name in names:
+        variable = _along_axes(name, [point.get(name) for point in points], lengths, sizes)
+
+        # A coordinate that differs between points is none of the study's, and loses its name.
+        differs = name in variable.dims and variable.dims != (name,)
+        variables[renamed(name, {*axes, *names}) if differs else name] = variable
 
     failures = np.array([outcome if isinstance(outcome, str) else "" for outcome in outcomes])
     failures = failures.reshape(*lengths.values())
@@ -42,19 +71,20 @@ def stacked(axes: Axes, outcomes: list[Outcome], record: dict[str, Any]) -> Resu
         for outcome in outcomes
     ]
     record = record | {"versions": all_versions(results), "spacing_and_sites": lattices}
+    record[POINTS] = index_of(list(axes), outcomes, fingerprints)
     if windows := [own.record[TRUSTED] for own in results if TRUSTED in own.record]:
         lowest, highest = zip(*windows, strict=True)
         record[TRUSTED] = [max(lowest), min(highest)]  # at every point
-    return Result(variables, record, _warnings(axes, outcomes))
+    return Labelled(variables, record, _warnings(axes, outcomes))
 
 
 def _along_axes(
     name: str, column: Column, lengths: dict[str, int], sizes: dict[str, int]
-) -> dict[str, Variable]:
-    """One variable of all the points, by the name that it gets."""
+) -> Variable:
+    """One variable of all the points."""
     first = next(variable for variable in column if variable is not None)
     if first.dims == (name,) and _all_same(column):
-        return {name: first}  # a coordinate that all points share
+        return first  # a coordinate that all points share
 
     # Geometry is stored once for each mesh, unless a parameter changes it.
     if name in GEOMETRY:
@@ -66,12 +96,8 @@ def _along_axes(
 
     shape = tuple(sizes[dim] for dim in first.dims)
     values = _padded(column, shape).reshape(*lengths.values(), *shape)
-
-    # A coordinate that differs between points is none of the study's, and may not keep its name.
-    if name in first.dims:
-        name += RENAMED
     noise = min(own.noise for own in column if own is not None)  # so that none hides a true value
-    return {name: replace(first, dims=(*lengths, *first.dims), values=values, noise=noise)}
+    return replace(first, dims=(*lengths, *first.dims), values=values, noise=noise)
 
 
 def _all_same(column: Column) -> bool:
@@ -99,12 +125,12 @@ def place_of(values: dict[str, Any]) -> str:
     return ", ".join(map("{} = {}".format, values, short))
 
 
-def _warnings(axes: Axes, outcomes: list[Outcome]) -> list[str]:
+def _warnings(axes: Axes, outcomes: Sequence[Outcome]) -> list[str]:
     """Each distinct message once, with the first point that gave it."""
     places: dict[str, list[str]] = {}
     for values, outcome in zip(itertools.product(*axes.values()), outcomes, strict=True):
         place = place_of(dict(zip(axes, values, strict=True)))
-        messages = outcome.warnings if isinstance(outcome, Result) else [f"Failed. {outcome}"]
+        messages = outcome.warnings if isinstance(outcome, Labelled) else [f"Failed. {outcome}"]
         for message in messages:
             places.setdefault(message, []).append(place)
 

@@ -1,0 +1,76 @@
+"""The points of a study: each mesh with each recipe, numbered in that order."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from voxelize import Shell, Surface
+
+from ..results.stack import Axes
+from ..runtime import progress
+from ..runtime.version import VERSION
+from ..solvers.nearby import halvings
+from . import fingerprints
+from .recipes import PointRecipe, ShellPlan
+
+
+class Grid:
+    """One run's view of the points.
+
+    Args:
+        axes: the values along each, with the meshes first.
+        surfaces: by name, each mesh's surface for each recipe.
+        recipes: one for each combination of parameters and seeds.
+    """
+
+    def __init__(
+        self, axes: Axes, surfaces: dict[str, list[Surface]], recipes: list[PointRecipe]
+    ) -> None:
+        self.axes = axes
+        self.recipes = recipes
+        self._surfaces = [surface for own in surfaces.values() for surface in own]
+        self._first_shell: dict[tuple[Surface, ShellPlan], Shell] = {}
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def recipe(self, index: int) -> PointRecipe:
+        return self.recipes[index % len(self.recipes)]
+
+    def fingerprints(self, version: str = VERSION) -> list[str]:
+        """One for each point, as that version of diracshell computes it."""
+        recipes = [fingerprints.of_recipe(recipe, version) for recipe in self.recipes]
+        return [
+            fingerprints.digest([fingerprints.of_surface(surface), recipes[index % len(recipes)]])
+            for index, surface in enumerate(self._surfaces)
+        ]
+
+    def by_shell(self, indices: list[int]) -> dict[tuple[Surface, ShellPlan], list[int]]:
+        """Points, grouped by their surface and the plan of their shell."""
+        groups: dict[tuple[Surface, ShellPlan], list[int]] = {}
+        for index in indices:
+            groups.setdefault((self._surfaces[index], self.recipe(index).shell), []).append(index)
+        return groups
+
+    def shell(self, index: int) -> Shell:
+        """The first is kept if the user's code runs on it, which is checked there again."""
+        recipe = self.recipe(index)
+        key = self._surfaces[index], recipe.shell
+        if key in self._first_shell:
+            return self._first_shell[key]
+        with progress.listening(None):
+            shell = recipe.shell.built(key[0])
+        if recipe.custom and not self._first_shell:
+            self._first_shell[key] = shell
+        return shell
+
+    def spread(self, indices: list[int]) -> list[int]:
+        """Those points from a coarse grid to the whole, so that most lie between solved ones."""
+        sizes = [len(values) for values in self.axes.values()]
+        stages = np.zeros(len(indices), int)
+        for places in np.unravel_index(indices, sizes):
+            distinct, ranks = np.unique(places, return_inverse=True)
+            stages = np.maximum(stages, halvings(len(distinct))[ranks])
+        return [indices[k] for k in np.argsort(stages, kind="stable")]

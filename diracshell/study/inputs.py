@@ -1,0 +1,206 @@
+"""Whether the user's code still gives what it gave when a point was computed.
+
+A point's record holds, for each call of such code, a hash of the code and data and a checksum of
+its values on the shell; and a hash of each file that was read.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import pickle
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gapping import Peierls
+from gapping.peierls import link_phases
+from voxelize import Shell
+
+from ..model.base.footprints import shares
+from ..model.base.regions import Region, runs_code, test_of
+from ..model.leads.terminals import Lead
+from ..model.model import Model, system_of
+from ..registry.entry import BUILT_IN
+from ..runtime import progress
+from ..runtime.files import hash_of
+from ..runtime.notices import silenced
+from .code import Traced
+from .fingerprints import digest
+from .places import flattened, places_in
+from .recipes import Call, PointRecipe
+from .sending import by_value
+
+_PROJECTIONS = 3
+_ROUNDING = 1e-11  # of the values' norm. Two machines differ by less, and no solver sees so little
+_STEPS = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+
+Checksum = list[float]
+
+# The hash that some code had before a run, by the one after it. It may fill a cache as it runs.
+_before_running: dict[str, str] = {}
+
+
+def checksums(model: Model, calls: list[tuple[str, int]], observables: list[Any]) -> list[Checksum]:
+    """Of what each call, given by its kind and place, evaluates to on the model's shell."""
+    system = system_of(model)
+    shell = system.shell
+    found = []
+    for kind, place in calls:
+        values: list[Any]
+        if kind == "terms":
+            values = [own for part in system.parts[place] for own in _values(part, shell)]
+        elif kind == "gappings":
+            entry, options = system.recipe.gapping
+            values = list(_values(entry(shell, options), shell))
+        else:
+            options = dict(observables[place])
+            entry = system.recipe.registry.find(kind, options.pop("name"))
+            places = places_in(entry.check_options(options))
+            regions = (own for own in places if isinstance(own, Region) and runs_code(own))
+            values = [shares(test_of(own), shell) for own in regions]
+        found.append(_checksum(values))
+    return found
+
+
+def _values(part: Any, shell: Shell) -> Iterator[Any]:
+    if isinstance(part, Peierls):
+        yield from (link_phases(shell, step, [part]) for step in _STEPS)
+    else:
+        fields = (np.asarray(getattr(part, own.name)) for own in dataclasses.fields(part))
+        yield from (own for own in fields if own.dtype.kind in "biufc")
+
+
+def _checksum(arrays: list[Any]) -> Checksum:
+    """The norm, and some random projections. Unlike a hash, they can be compared to rounding."""
+    values = np.concatenate([np.zeros(0, complex), *map(np.ravel, arrays)]).view(float)
+    random = np.random.default_rng(0)
+    projections = [random.uniform(-1, 1, len(values)) @ values for _ in range(_PROJECTIONS)]
+    return [float(own) for own in (np.linalg.norm(values), *projections)]
+
+
+def _agree(first: Checksum, second: Checksum) -> bool:
+    return bool(np.allclose(first, second, rtol=0, atol=_ROUNDING * first[0]))
+
+
+@dataclasses.dataclass
+class Findings:
+    """What has changed since a point was computed, and warnings where that cannot be told."""
+
+    changed: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+
+class Inputs:
+    """The user's code in a study, as it is at the start of one run."""
+
+    def __init__(self, recipes: list[PointRecipe], plugins: list[Any]) -> None:
+        self._plugins = plugins
+        self._calls = {call.key: call for recipe in recipes for call in recipe.custom}
+        self._traced = {key: _traced(call) for key, call in self._calls.items()}
+        self._code = {
+            key: _before_running.get(own.digest, own.digest) for key, own in self._traced.items()
+        }
+        self._shell: Shell | None = None
+        self._evaluated: dict[tuple[str, int], list[Checksum] | None] = {}
+
+    def close(self) -> None:
+        """What the code has done to its own data during the run is no change to the study."""
+        for key, call in self._calls.items():
+            if (after := _traced(call).digest) != self._traced[key].digest:
+                _before_running[after] = self._code[key]
+
+    @property
+    def modules(self) -> set[ModuleType]:
+        return {module for own in self._traced.values() for module in own.modules}
+
+    def complete(self, recipe: PointRecipe, recorded: dict[str, Any]) -> None:
+        """Add to what a worker has recorded of a point: the hashes of the code that it was sent."""
+        keys = [call.key for call in recipe.custom]
+        recorded["code"] = [self._code[key] for key in keys]
+        recorded["files"] |= {path: hash_of(path) for k in keys for path in self._traced[k].files}
+
+    def compare(self, recipe: PointRecipe, shell: Shell, stored: dict[str, Any]) -> Findings:
+        """The values decide for a term or a gapping. For an observable, code and files too."""
+        found = Findings()
+        hashes = {path: hash_of(path) for path in stored["files"]}
+        edited = [path for path, own in hashes.items() if own not in (None, stored["files"][path])]
+        missing = [f"{path}, which is not here" for path, own in hashes.items() if own is None]
+        for k, call in enumerate(recipe.custom):
+            name = f"the {call.entry.label}"
+            edits = [f"the code or data of {name}"] * (stored["code"][k] != self._code[call.key])
+            edits += [f"the file {path}" for path in edited]
+            values = self._reproduces(recipe, shell, k, stored["values"][k])
+            if values is False:
+                found.changed.append(f"the values of {name}")
+            elif edits and (values is None or call.kind == "observables"):
+                found.changed += edits
+            elif values is None:
+                found.warnings.append(_unknown(name, "fails here, or gives new values each time"))
+            elif call.kind == "observables":
+                if hidden := [*sorted(self._traced[call.key].untraceable), *missing]:
+                    found.warnings.append(_unknown(name, f"uses {', '.join(hidden)}"))
+            elif edits and _may_have_leads(recipe):
+                reason = (
+                    "is the same on the shell, but has other code or data, which a lead may see"
+                )
+                found.warnings.append(_unknown(name, reason))
+        return found
+
+    def drift(self, recipe: PointRecipe, shell: Shell, recorded: dict[str, Any]) -> list[str]:
+        """At the end of a run: a warning, if its first point would now be given something else."""
+        self._evaluated.clear()
+        return [
+            f"There was a change in {cause} while the study ran, or between this process and its "
+            "workers, so its points may not belong together. Run it again from a new session, "
+            "with --restart (restart=True)."
+            for cause in self.compare(recipe, shell, recorded).changed[:1]
+        ]
+
+    def _reproduces(self, recipe: PointRecipe, shell: Shell, k: int, then: Checksum) -> bool | None:
+        """Whether a call gives those values. None if it fails, or does not repeat its own."""
+        if (now := self._evaluate(recipe, shell, 0)) is None:
+            return None
+        if _agree(then, now[k]):
+            return True
+        again = self._evaluate(recipe, shell, 1)
+        return False if again and _agree(now[k], again[k]) else None
+
+    def _evaluate(self, recipe: PointRecipe, shell: Shell, turn: int) -> list[Checksum] | None:
+        """On a copy of the code, as a worker has. Points whose calls agree share the answer."""
+        if shell is not self._shell:
+            self._shell = shell
+            self._evaluated.clear()
+        stated = [own.stated for own in recipe.custom if own.kind != "observables"]
+        key = digest([recipe.settings.get("units"), stated]), turn
+        if key not in self._evaluated:
+            contents = recipe.settings | {"plugins": self._plugins}, recipe.observables
+            settings, observables = pickle.loads(by_value(contents, self._plugins))
+            calls = [(own.kind, own.place) for own in recipe.custom]
+            try:
+                with silenced(), progress.listening(None):
+                    self._evaluated[key] = checksums(Model(shell, **settings), calls, observables)
+            except (ValueError, OSError):  # an InputError too. It may need what only workers have
+                self._evaluated[key] = None
+        return self._evaluated[key]
+
+
+def _traced(call: Call) -> Traced:
+    entry = call.entry
+    is_a_distribution = entry.source != BUILT_IN and bool(entry.version)
+    module = getattr(entry.function, "__module__", None) or ""
+    return Traced([entry.function, call.code], module.partition(".")[0] * is_a_distribution)
+
+
+def _may_have_leads(recipe: PointRecipe) -> bool:
+    plugins = (own for own in recipe.custom if own.entry.source != BUILT_IN)
+    has_leads = any(isinstance(item, Lead) for item in flattened(recipe.checked))
+    return has_leads or any(own.kind == "observables" for own in plugins)
+
+
+def _unknown(name: str, reason: str) -> str:
+    return (
+        f"This point is from an earlier run, and it cannot be told whether {name} has changed "
+        f"since: it {reason}. If it has, run the study with --restart (restart=True)."
+    )
