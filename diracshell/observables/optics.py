@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +19,22 @@ _LINE_REACH = 4.0  # standard deviations, beyond which a line has 3e-5 of its we
 _THERMAL_REACH = 10.0  # in k_B T, beyond which an occupation is within 5e-5 of 0 or 1
 _NOTABLE = 0.01  # of the largest absorption: a smaller part from untrusted states gets no warning
 
-# The mesh of a zone is made finer until the result stands still.
-_FIRST_STEPS = {1: 2.0, 2: 2.0, 3: 6.0}  # in widths of a line, by the number of periods
+# The mesh of a zone is made finer until the result stands still. Its steps are in widths of a line.
+# A transition's energy is up to twice as steep as the cone. So the second mesh has a step of 1,
+# which leaves a ripple of at most 1.4%: two coarser ones may agree by chance.
 _FINER = 1.45
+_FIRST_STEP = 1.0 * _FINER
+_FIRST_CRYSTAL_STEP = 6.0
 _SETTLED = 0.03  # of the largest absorption: the change from the last mesh, which is the worse one
 _SINGULAR = 3.0  # widths of a line: under this, a Dirac point settles only as the step does
-_MOST_MESHES = 5
+_MOST_MESHES = 4
 _FAINT = 1e-3  # in e²/ħ, against a flat sheet's 1/16: a smaller absorption counts as that much
 _LINES_AT_A_TIME = 2000
+
+# A Fermi surface is sharper than any line, and a small pocket may lie between the wave vectors of
+# two meshes alike. So the cells that could hold one are split, each edge in three.
+_SPLIT_ERROR = 0.01  # of the largest absorption: what they may then still hide
+_SPLIT_MOMENTA = 600  # they get as many more wave vectors as the mesh has, and at least so many
 
 
 def _photon_energies(values: Any) -> np.ndarray:
@@ -149,6 +159,10 @@ class _Light:
         above = levels - self.fermi
         return (1 - (np.tanh(above / (2 * self.thermal)) if self.thermal else np.sign(above))) / 2
 
+    def refilled(self, levels: np.ndarray, shift: float) -> np.ndarray:
+        """What the filling does, besides changing evenly, if each level moves by up to `shift`."""
+        return self.filled(levels - shift) + self.filled(levels + shift) - 2 * self.filled(levels)
+
     def lines(
         self,
         levels: np.ndarray,
@@ -159,7 +173,7 @@ class _Light:
     ) -> _Lines:
         # From the state of a column to that of a row.
         steps = levels[:, None] - levels
-        strengths = (filled - filled[:, None]) * steps * np.abs(dipoles) ** 2
+        strengths = np.abs((filled - filled[:, None]) * steps * dipoles**2)
         counted = np.outer(on_surface, on_surface) & (strengths != 0)
         counted &= (steps < self.reach) & (steps > -_LINE_REACH * self.width)
         steps = steps[counted]
@@ -195,9 +209,10 @@ def _of_a_zone(model: ds.Model, light: _Light) -> tuple[dict[str, Any], _Lines]:
         )
     zone = toolkit.Zone(model)
     scale = np.pi / model.surface.area
-    step = _FIRST_STEPS[len(zone.reciprocal)] * light.width / model.units.energy
+    step = zones.widened(model, _FIRST_STEP, _FIRST_CRYSTAL_STEP) * light.width / model.units.energy
     judged = light.energies >= min(_SINGULAR * light.width, light.energies.max())
-    lines, _ = _averaged(zone, zone.mesh(step), light)
+    average = partial(_Average, zone, light, judged, model.units.energy, _FAINT / scale)
+    lines = average(zone.mesh(step)).lines
     for refined in range(_MOST_MESHES - 1):
         step = min(step, np.linalg.norm(zone.reciprocal, axis=1).max() / 4) / _FINER
         try:
@@ -207,8 +222,9 @@ def _of_a_zone(model: ds.Model, light: _Light) -> tuple[dict[str, Any], _Lines]:
                 raise
             break  # the last two meshes still give a result, and its error
         earlier = lines
-        lines, is_metal = _averaged(zone, momenta, light)
-        errors = scale * np.abs(lines.total - earlier.total)
+        found = average(momenta)
+        lines = found.lines
+        errors = scale * np.maximum(np.abs(lines.total - earlier.total), found.hidden)
         share = errors[judged].max() / max(scale * lines.total.max(), _FAINT)
         if share < _SETTLED:
             break
@@ -219,7 +235,7 @@ def _of_a_zone(model: ds.Model, light: _Light) -> tuple[dict[str, Any], _Lines]:
             f"The average over the zone is good only to {share:.0%}; see `absorption_error`. Give "
             "a temperature or a larger broadening."
         )
-    if is_metal and light.energies.min() < _LINE_REACH * light.width:
+    if found.is_metal and light.energies.min() < _LINE_REACH * light.width:
         warnings.append(
             "Free carriers also absorb, in a Drude peak at zero photon energy. That is left out."
         )
@@ -231,17 +247,98 @@ def _of_a_zone(model: ds.Model, light: _Light) -> tuple[dict[str, Any], _Lines]:
     return output, lines
 
 
-def _averaged(zone: toolkit.Zone, momenta: np.ndarray, light: _Light) -> tuple[_Lines, bool]:
-    """Also whether the chemical potential lies within a band."""
-    sums = np.zeros((2, len(light.energies)))
-    left_out = 0
-    nearest = np.inf
-    for own in zone.levels(momenta, light.fermi, light.reach, polarisation=light.field):
-        if len(own.energies):
-            filled = light.filled(own.energies)
-            lines = light.lines(own.energies, filled, own.dipoles, own.on_surface, own.trusted)
-            sums += lines.total, lines.doubtful
-            left_out = max(left_out, lines.left_out)
-            nearest = min(nearest, np.abs(own.energies - light.fermi).min())
-    is_metal = nearest < light.width / 4 + light.thermal
-    return _Lines(sums[0] / len(momenta), sums[1] / len(momenta), left_out), bool(is_metal)
+class _Cell(NamedTuple):
+    """A part of the zone, with its share of the average."""
+
+    momentum: np.ndarray
+    splits: int
+    lines: _Lines
+    hidden: np.ndarray  # the most that a Fermi surface within it could change the lines
+
+
+class _Average:
+    """The lines over a mesh of the zone, whose cells are split near the chemical potential.
+
+    Args:
+        judged: the photon energies that decide which cells are split.
+        speed: ħv, than which no band is steeper.
+        faint: a smaller sum of lines counts as that much.
+
+    Attributes:
+        hidden: what Fermi surfaces within the cells may still change, at each photon energy.
+        is_metal: whether the chemical potential lies within a band.
+    """
+
+    def __init__(
+        self,
+        zone: toolkit.Zone,
+        light: _Light,
+        judged: np.ndarray,
+        speed: float,
+        faint: float,
+        momenta: np.ndarray,
+    ) -> None:
+        self._zone = zone
+        self._light = light
+        self._share = 1 / len(momenta)
+        self.is_metal = False
+
+        # The mesh ends half a cell short of the zone's border.
+        furthest = (momenta @ np.linalg.pinv(zone.reciprocal)).max(axis=0)
+        edges = (1 - 2 * furthest)[:, None] * zone.reciprocal
+        self._thirds = np.array(list(itertools.product((-1, 0, 1), repeat=len(edges)))) @ edges / 3
+        self._shift = 1.5 * speed * np.linalg.norm(self._thirds, axis=1).max()  # out to a corner
+
+        cells = self._cells(momenta, np.zeros(len(momenta), int))
+        splits_left = max(len(momenta), _SPLIT_MOMENTA) // len(self._thirds)
+        while True:
+            self._add_up(cells)
+            allowed = _SPLIT_ERROR * max(self.lines.total.max(), faint)
+            if self.hidden[judged].max() <= allowed or not splits_left:
+                break
+            sizes = np.array([cell.hidden[judged].max() for cell in cells])
+            count = min(int((sizes > sizes.max() / 3).sum()), splits_left)
+            worst, rest = np.split(np.argsort(-sizes), [count])
+            cells = [cells[k] for k in rest] + self._split([cells[k] for k in worst])
+            splits_left -= count
+
+    def _add_up(self, cells: list[_Cell]) -> None:
+        """The errors of the many cells along a Fermi surface have either sign."""
+        nothing = np.zeros(len(self._light.energies))
+        self.lines = _Lines(
+            sum((cell.lines.total for cell in cells), nothing),
+            sum((cell.lines.doubtful for cell in cells), nothing),
+            max((cell.lines.left_out for cell in cells), default=0),
+        )
+        self.hidden = np.sqrt(sum((cell.hidden**2 for cell in cells), nothing))
+
+    def _split(self, cells: list[_Cell]) -> list[_Cell]:
+        momenta = np.vstack([cell.momentum + self._thirds / 3**cell.splits for cell in cells])
+        return self._cells(
+            momenta, np.repeat([cell.splits + 1 for cell in cells], len(self._thirds))
+        )
+
+    def _cells(self, momenta: np.ndarray, splits: np.ndarray) -> list[_Cell]:
+        """Those that hold any level within reach."""
+        light = self._light
+        found = self._zone.levels(momenta, light.fermi, light.reach, polarisation=light.field)
+        cells = []
+        for momentum, split, own in zip(momenta, splits.tolist(), found, strict=True):
+            if len(own.energies):
+                shift = self._shift / 3**split
+                share = self._share / len(self._thirds) ** split
+                lines, hidden = (
+                    light.lines(own.energies, filled, own.dipoles, own.on_surface, own.trusted)
+                    for filled in (light.filled(own.energies), light.refilled(own.energies, shift))
+                )
+                lines = _Lines(share * lines.total, share * lines.doubtful, lines.left_out)
+                cells.append(_Cell(momentum, split, lines, share * hidden.total))
+                self.is_metal |= not split and _may_cross(own.energies - light.fermi, shift, light)
+        return cells
+
+
+def _may_cross(levels: np.ndarray, shift: float, light: _Light) -> bool:
+    """Whether a band may cross zero within a cell, and not just meet another at a Dirac point."""
+    nearest = levels[np.argmin(np.abs(levels))]
+    is_alone = not (np.abs(levels + nearest) < abs(nearest)).any()
+    return bool(abs(nearest) < max(light.width / 4, is_alone * shift) + light.thermal)

@@ -10,9 +10,11 @@ import numpy as np
 import diracshell as ds
 from diracshell import toolkit
 
-# Between two wave vectors, in widths of a level, by the number of periods. The mesh then shows as a
-# ripple of under 1%. With more periods the bands are slower, and more of them share an energy.
-_STEPS = {1: 1.5, 2: 2.0, 3: 3.0}
+# Between two wave vectors, in widths of a level. No band is faster than the cone, so a step h
+# steps over no level. It leaves a ripple of at most 2 exp(-2π²/h²), which for h = 2 is 1.4%.
+_STEP = 2.0
+_WIRE_STEP = 1.5  # which costs little
+_CRYSTAL_STEP = 3.0  # its bands are slower, and more of them share an energy
 
 
 def is_endless(model: ds.Model) -> bool:
@@ -22,7 +24,21 @@ def is_endless(model: ds.Model) -> bool:
 
 def mesh_for(model: ds.Model, zone: toolkit.Zone, width: float) -> np.ndarray:
     """For levels that are broadened to that standard deviation."""
-    return zone.mesh(_STEPS[len(zone.reciprocal)] * width / model.units.energy)
+    step = _WIRE_STEP if len(zone.reciprocal) == 1 else _STEP
+    return zone.mesh(widened(model, step, _CRYSTAL_STEP) * width / model.units.energy)
+
+
+def widened(model: ds.Model, step: float, in_a_crystal: float) -> float:
+    """From a step that resolves the cone's own bands, toward one that will do for a crystal.
+
+    That needs a surface which faces all ways alike. Along straight wires or sheets, as in an array
+    or a stack, the bands are as fast as the cone.
+    """
+    if model.periods is None or len(model.periods) < 3:
+        return step
+    normals = model.shell.normals[np.abs(model.shell.distances) < 1]
+    isotropy = 3 * float(np.linalg.eigvalsh(normals.T @ normals)[0]) / len(normals)
+    return step + (in_a_crystal - step) * isotropy
 
 
 def across_the_zone(model: ds.Model, width: float) -> tuple[Iterator[ds.Model], int]:

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from shapes import ball, block, moved, rotation
+from devices import rod
+from scipy.special import ndtr
+from shapes import ball, block, flat, moved, rotation
 
 import diracshell as ds
+from diracshell.observables.zones import mesh_for
 
 RADIUS = 11
 LINE = np.linspace(1.6, 2.4, 81) / RADIUS  # around the transition from -1/R to 1/R
@@ -85,3 +88,50 @@ def test_a_superconductor_with_no_pairing_absorbs_as_the_normal_surface_does():
 def test_bad_light(sphere, options, words):
     with pytest.raises(ds.InputError, match=words):
         sphere.observe("absorption", **options)
+
+
+@pytest.fixture(scope="module")
+def wire():
+    return ds.Model(rod(8, 1), 1.0, periods=(0, 0, 2))
+
+
+def test_a_fermi_pocket_between_the_wave_vectors_blocks_its_transitions(wire):
+    """Light along a wire lifts each of the two lowest modes, of mass m, from -E to E."""
+    mass = wire.eigenstates(1, positive=True).energies[0]
+    photons = np.array([0.11, 0.125, 0.15])
+    momenta = np.linspace(0.003, 0.3, 3000)[:, None]
+    levels = np.hypot(momenta, mass)
+    lines = np.exp(-(((photons - 2 * levels) / 0.01) ** 2) / 2) / (0.01 * np.sqrt(2 * np.pi))
+    exact = np.trapezoid(mass**2 / levels**3 * lines, momenta, axis=0) / (2 * np.pi * 8)
+
+    light = {"energies": photons, "broadening": 0.01, "polarisation": (0, 0, 1)}
+    found = wire.observe("absorption", chemical_potential=levels[0, 0], **light)
+    np.testing.assert_allclose(found["absorption"], exact, rtol=0.02)
+
+
+@pytest.mark.slow
+def test_free_carriers_are_noticed_wherever_the_fermi_points_lie(wire):
+    light = {"energies": [0.02, 0.125], "broadening": 0.02}
+    for fermi in np.hypot(1 / 16, [0.1, 0.107, 0.114]):
+        with pytest.warns(ds.AccuracyWarning, match="Drude peak"):
+            wire.observe("absorption", chemical_potential=fermi, **light)
+
+
+@pytest.mark.slow
+def test_a_cold_doped_sheet_has_its_edge_at_twice_the_chemical_potential():
+    periods = [(8, 0, 0), (0, 8, 0)]
+    photons = np.array([0.14, 0.18, 0.2, 0.22, 0.26])
+    found = ds.Model(flat(periods), 1.0, periods=periods).observe(
+        "absorption", energies=photons, broadening=0.02, chemical_potential=0.1
+    )
+    np.testing.assert_allclose(16 * found["absorption"], ndtr((photons - 0.2) / 0.02), atol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.*separate bodies:diracshell.AccuracyWarning")
+def test_the_zones_mesh_resolves_the_cones_own_speed_in_an_array_of_wires():
+    """A band E = k along the wires has the same density of states at every energy."""
+    array = ds.Model(rod(7, 1), 1.0, periods=[(28, 0, 0), (0, 28, 0), (0, 0, 2)])
+    band = mesh_for(array, ds.toolkit.Zone(array), 0.02)[:, 2]
+    distances = (np.linspace(0.1, 0.2, 21)[:, None] - band) / 0.02
+    found = np.exp(-(distances**2) / 2).mean(axis=1) / (0.02 * np.sqrt(2 * np.pi))
+    np.testing.assert_allclose(found, 2 / (2 * np.pi), rtol=0.015)
