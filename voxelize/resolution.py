@@ -11,7 +11,7 @@ import numpy as np
 
 from .base.arrays import Array, area_vectors, dot, length, unit
 from .base.errors import rounded
-from .base.topology import bodies_and_genus
+from .base.topology import bodies_and_genus, components
 from .distance.queries import scatter
 from .periodic.seams import Seams
 from .shell import Shell
@@ -23,6 +23,8 @@ _BEND = 1.5  # steps: a radius of curvature below this is tight
 # Of the area. Less than this is not reported.
 _THIN_SHARE = 0.01
 _BENT_SHARE = 0.10
+_MARGIN = 0.8  # on those shares, in the search for a spacing that would do
+_CRUMB = 50.0  # squared steps: a smaller body has no level under half the bulk gap
 _SAMPLES = 2000
 MOST_CELLS = 25_000  # squared steps: the area up to which a default spacing is refined
 # Two faces that meet at a blunter angle than this form an edge, not a thin wall or a narrow gap.
@@ -32,6 +34,8 @@ _LEAN = (
 )
 WALL = "thin wall"
 GAP = "narrow gap"
+BEND = "tight curvature"
+TOPOLOGY = "topology"
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,11 @@ class Finding:
     """One way in which the lattice falls short of the mesh."""
 
     kind: str  # "thin wall", "narrow gap", "tight curvature", "topology" or "area"
-    message: str
-    spacing: float  # one that would do
+    message: str  # its description, and then the spacing
+    spacing: float  # one at which this finding is gone
     share: float | None = None  # of the area
     place: tuple[float, ...] | None = None
+    description: str = ""
 
 
 @dataclass(frozen=True)
@@ -91,7 +96,7 @@ class _Probes:
 
     def clearing(self, room: Array) -> float:
         """The spacing at which all but a small share of the probes have room enough."""
-        return float(np.quantile(room, _THIN_SHARE * 0.8, method="lower")) / self.clearance
+        return float(np.quantile(room, _THIN_SHARE * _MARGIN, method="lower")) / self.clearance
 
     def bent(self, spacing: float) -> Array:
         """Where a ball of radius r on the surface sinks in by r/2, as a bend of 0.75 r makes it."""
@@ -104,11 +109,12 @@ class _Probes:
         points = self.points[hit]
         crowd = length(points[:, None] - points[:: max(1, len(points) // 100)])
         place = tuple(map(float, points[np.argmin(np.quantile(crowd, 0.2, axis=1))]))
-        message = (
+        description = (
             f"{kind.capitalize()}: {hit.mean():.1%} of the area {what}, for example near "
-            f"({', '.join(f'{x:.4g}' for x in place)}). A spacing of {rounded(spacing):g} would do."
+            f"({', '.join(f'{x:.4g}' for x in place)})."
         )
-        return Finding(kind, message, rounded(spacing), float(hit.mean()), place)
+        message = f"{description} A spacing of {rounded(spacing):g} would do."
+        return Finding(kind, message, rounded(spacing), float(hit.mean()), place, description)
 
 
 _probed: WeakKeyDictionary[Surface, _Probes] = WeakKeyDictionary()
@@ -121,11 +127,21 @@ def _probes(surface: Surface) -> _Probes:
     return _probed[surface]
 
 
+def _probes_on(where: Surface | Shell) -> _Probes:
+    return _probes(where.surface).within(where) if isinstance(where, Shell) else _probes(where)
+
+
 def rooms(where: Surface | Shell) -> dict[str, Array]:
     """The free distance behind (`WALL`) and in front of (`GAP`) points all over the surface."""
-    if isinstance(where, Shell):
-        return _probes(where.surface).within(where).room
-    return _probes(where).room
+    return _probes_on(where).room
+
+
+def is_resolved(where: Surface | Shell, spacing: float, *, bends: bool) -> bool:
+    """Whether a spacing leaves no thin wall or narrow gap, nor if asked any tight curvature."""
+    probes = _probes_on(where)
+    if spacing > min(map(probes.clearing, probes.room.values())):
+        return False
+    return not bends or bool(probes.bent(spacing).mean() <= _MARGIN * _BENT_SHARE)
 
 
 def finest_feature(shell: Shell) -> float:
@@ -177,6 +193,13 @@ def _follows(shell: Shell, held: Array, probes: Array) -> bool:
     return bool(len(held)) and KDTree(held).query(points)[0].max() < _BEND * shell.spacing
 
 
+def _crumbs(vertices: Array, faces: Array, spacing: float) -> int:
+    """How many bodies are too small for a state. A tilted knife edge sheds some at any spacing."""
+    body = components(len(vertices), faces[:, :2].ravel(), faces[:, 1:].ravel())
+    areas = np.bincount(body[faces[:, 0]], length(area_vectors(vertices[faces])))
+    return int(((areas > 0) & (areas < _CRUMB * spacing**2)).sum())
+
+
 def _resolution(shell: Shell) -> Resolution:
     surface = shell.surface
     spacing = shell.spacing
@@ -188,10 +211,10 @@ def _resolution(shell: Shell) -> Resolution:
             findings.append(probes.finding(kind, hit, what, probes.clearing(room)))
     if (hit := probes.bent(spacing)).mean() > _BENT_SHARE:
         finer = 0.8 * spacing
-        while probes.bent(finer).mean() > 0.8 * _BENT_SHARE and finer > spacing / 100:
+        while probes.bent(finer).mean() > _MARGIN * _BENT_SHARE and finer > spacing / 100:
             finer *= 0.8
         what = f"is at a sharp edge or bends with a radius under {_BEND:g} lattice steps"
-        findings.append(probes.finding("tight curvature", hit, what, finer))
+        findings.append(probes.finding(BEND, hit, what, finer))
     vertices, faces = shell.isosurface()
     if surface.periods is None:
         bodies, genus = bodies_and_genus(faces)
@@ -203,16 +226,15 @@ def _resolution(shell: Shell) -> Resolution:
     if shell.presence is not None and _follows(shell, vertices, probes.points):
         return Resolution(bodies, genus, area, tuple(findings))
     finer = rounded(min([spacing / 2, *(finding.spacing for finding in findings)]))
-    if (bodies, genus) != (surface.bodies, surface.genus):
-        message = (
+    advice = f"Try a spacing of {finer:g}."
+    extra = bodies - surface.bodies
+    if genus != surface.genus or extra < 0 or (extra and extra > _crumbs(vertices, faces, spacing)):
+        what = (
             f"Topology: the lattice holds {bodies} bodies of genus {genus}, but the mesh has "
-            f"{surface.bodies} of genus {surface.genus}. Try a spacing of {finer:g}."
+            f"{surface.bodies} of genus {surface.genus}."
         )
-        findings.append(Finding("topology", message, finer))
-    if surface.closed and abs(area / surface.area - 1) > 0.05:
-        message = (
-            f"Area: the lattice holds {area / surface.area:.1%} of the mesh's area. "
-            f"Try a spacing of {finer:g}."
-        )
-        findings.append(Finding("area", message, finer, abs(area / surface.area - 1)))
+        findings.append(Finding(TOPOLOGY, f"{what} {advice}", finer, description=what))
+    if surface.closed and (share := abs(area / surface.area - 1)) > 0.05:
+        what = f"Area: the lattice holds {area / surface.area:.1%} of the mesh's area."
+        findings.append(Finding("area", f"{what} {advice}", finer, share, description=what))
     return Resolution(bodies, genus, area, tuple(findings))

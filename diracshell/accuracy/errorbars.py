@@ -16,7 +16,8 @@ from voxelize.resolution import GAP, WALL
 
 from .checks import Checks, level_scale
 from .extrapolation import Estimate, extrapolate
-from .shape import restored
+from .hybridisation import hybridisation
+from .spacing import restored
 
 # Errors of first order that depend on how an edge or a rim lies among the sites. They jump from
 # one lattice to the next, so the changes between lattices may miss them.
@@ -59,7 +60,10 @@ def judge(
     kinetic = unit * checks.kinetic
     unseen = math.hypot(floor, _BEND_DOUBT * restored(shell, scheme), _rim_doubt(shell))
     leak = unit * checks.leak_shift
-    errors = np.hypot(found.errors, unseen * kinetic) + leak + _unresolved(shell) / 2 * kinetic
+    coupled = hybridisation(shell, shell.spacing, scheme)
+    spurious = 0.0 if coupled.is_trusted else coupled.shift * lowest
+    errors = np.hypot(found.errors, unseen * kinetic) + leak
+    errors += np.maximum(_unresolved(shell) / 2 * kinetic, spurious)
 
     order = np.argsort(found.values, kind="stable")
     return Judgement(

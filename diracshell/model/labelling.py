@@ -10,6 +10,7 @@ import numpy as np
 
 from voxelize import InputError
 
+from ..accuracy.hybridisation import is_trusted
 from ..output.result import Result
 from ..registry.entry import Entry
 from ..results.record import plain
@@ -80,6 +81,8 @@ def labelled_result(
                 "Plane, or Curves whose parts and names fit its last dimensions."
             )
         variables[name] = replace(variable, units=units.label(str(variable.units)))
+    if not is_trusted(system.shell, system.recipe.scheme):
+        variables.setdefault("trusted", Variable((), np.array(False), draw=False))
     if (prefix := drawn_mesh(variables)) is not None:
         variables |= mark_variables(system.shell, system.marks(), variables, prefix)
     return Result(variables, plain(record), warnings)

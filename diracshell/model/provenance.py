@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from ..accuracy.hybridisation import is_trusted
 from ..accuracy.window import trusted_range
 from ..registry.entry import BUILT_IN, Entry
 from ..results.vocabulary import TRUSTED
@@ -30,6 +31,9 @@ def describe(system: System, *observables: Entry) -> dict[str, Any]:
     endless = {"periods": shell.surface.periods, "strain": shell.grid.strain}
     if system.momentum is not None:
         endless["momentum"] = system.momentum
+    trusted = system.lattice_energy * trusted_range(system.hamiltonian)
+    if not is_trusted(shell, recipe.scheme):
+        trusted[:] = trusted.mean()
     return {
         "mesh": shell.surface,
         **({} if shell.surface.periods is None else endless),
@@ -41,6 +45,6 @@ def describe(system: System, *observables: Entry) -> dict[str, Any]:
         "gapping": {"name": recipe.gapping.entry.name, **recipe.gapping.options},
         "terms": [{"name": entry.name, **options} for entry, options in recipe.terms],
         "units": recipe.units,
-        TRUSTED: system.lattice_energy * trusted_range(system.hamiltonian),
+        TRUSTED: trusted,
         "versions": _versions(entries),
     }

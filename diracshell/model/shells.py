@@ -9,29 +9,19 @@ from gapping.schemes import Scheme
 from voxelize import Shell, Surface, build_shell, choose_spacing, load
 from voxelize.base.arrays import length
 from voxelize.base.errors import positive
-from voxelize.base.limits import check_sites
 from voxelize.resolution import MOST_CELLS
 
-from ..accuracy.shape import parting
+from ..accuracy.hybridisation import CELLS_A_PERIOD, parting
+from ..accuracy.spacing import FEW_LEVELS, check_fits, whole_area
+from ..accuracy.spacing import depths as depths
 from ..runtime import progress
 from ..solvers.memory import Demand
 
 # The area in squared lattice steps.
 _LEAST_CELLS = 6000  # a sphere of radius 22, on which the low levels are good to 0.1%
-_CELLS_A_PERIOD = 1600  # of a periodic surface, which then has 16 trusted bands in most of its zone
 _CELLS_PER_LEVEL = 200  # by Weyl's law, this keeps the last level at half the trusted window
 
 _STEPS_A_PERIOD = 2  # at least, by default
-
-
-def _whole_area(surface: Surface) -> float:
-    """Its area. A thin slice of a wire or a sheet counts as a piece about as long as it is wide."""
-    if surface.periods is None:
-        return surface.area
-    sizes = length(surface.periods)
-    if len(sizes) == 1:
-        return max(surface.area, float(surface.area / sizes[0]) ** 2 / math.pi)
-    return surface.area * float(sizes.max() / sizes.min())
 
 
 def default_spacing(surface: Surface, levels: int = 20) -> float:
@@ -39,17 +29,10 @@ def default_spacing(surface: Surface, levels: int = 20) -> float:
     cells: float = max(_LEAST_CELLS, _CELLS_PER_LEVEL * levels)
     coarsest = math.inf
     if surface.periods is not None:
-        cells = _CELLS_A_PERIOD * surface.area / _whole_area(surface)
+        cells = CELLS_A_PERIOD * surface.area / whole_area(surface)
         coarsest = float(length(surface.periods).min()) / _STEPS_A_PERIOD
     spacing = min(choose_spacing(surface, cells=cells), coarsest)
     return float(f"{parting(surface, spacing, math.sqrt(surface.area / MOST_CELLS)):.3g}")
-
-
-def depths(
-    surface: Surface, spacing: float, scheme: Scheme, thickness: float | None = None
-) -> tuple[float, float]:
-    """The inner and outer depth of the shell, in lattice steps."""
-    return scheme.depths(math.sqrt(_whole_area(surface) / (4 * math.pi)) / spacing, thickness)
 
 
 def shell_for(
@@ -59,7 +42,7 @@ def shell_for(
     *,
     thickness: float | None = None,
     open: str | None = None,
-    levels: int = 6,
+    levels: int = FEW_LEVELS,
     deeper: float = 0.0,
 ) -> Shell:
     """Build the shell, unless `levels` levels on it could not fit in memory.
@@ -70,7 +53,7 @@ def shell_for(
     spacing = default_spacing(surface, levels) if spacing is None else positive("spacing", spacing)
     inner, outer = depths(surface, spacing, scheme, thickness)
     inner += deeper
-    check_sites(surface.area, inner + outer, spacing, Demand.of_levels(levels).bytes_per_site)
+    check_fits(surface, scheme, spacing, inner + outer, Demand.of_levels(levels).bytes_per_site)
     progress.report("Building the shell", 0)
     shell = build_shell(surface, spacing, inner=inner, outer=outer)
     progress.report("Building the shell", 1)

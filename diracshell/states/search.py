@@ -14,9 +14,10 @@ from gapping.schemes import Scheme
 from voxelize import InputError
 from voxelize.base import errors
 from voxelize.base.arrays import Array
-from voxelize.base.limits import check_sites
 
 from ..accuracy.checks import Checks, probes, state_checks, state_warnings
+from ..accuracy.hybridisation import is_trusted
+from ..accuracy.spacing import check_fits
 from ..accuracy.window import BULK, spacing_for
 from ..solvers.eigen import Coarsen, Method, solve
 from ..solvers.memory import EXTRA_STATES, Demand
@@ -89,7 +90,7 @@ def find_states(
     while True:
         asked = min(hamiltonian.redundancy * (wanted + EXTRA_STATES), hamiltonian.size)
         need = Demand(asked, hamiltonian.orbitals, real).bytes_per_site
-        check_sites(shell.surface.area, shell.inner + shell.outer, shell.spacing, need)
+        check_fits(shell.surface, scheme, shell.spacing, shell.inner + shell.outer, need)
         solution = solve(
             hamiltonian,
             asked,
@@ -108,6 +109,7 @@ def find_states(
             states = _packaged(
                 hamiltonian, request, found, checks, chosen, lattice_energy, on_sites
             )
+            states.checks["trusted"] = states.checks["trusted"] & is_trusted(shell, scheme)
             return states, solution
 
         in_the_bulk = np.abs(solution.energies).max() > BULK
