@@ -67,6 +67,8 @@ def chern_of(hamiltonian: Hamiltonian, strength: float) -> Chern:
 
 def _inner_sign(hamiltonian: Hamiltonian) -> float:
     """Of the Hall conductance of the inner face."""
+    if not hamiltonian.shell.gapped.any():
+        return 0.0  # a film too thin to be hollow has none
     mass = np.kron(np.eye(hamiltonian.orbitals // 4), pauli("0y"))
     if len(hamiltonian.gap) == 1:
         (gap,) = hamiltonian.gap

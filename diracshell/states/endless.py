@@ -14,9 +14,8 @@ from ..accuracy.checks import ON_SURFACE, kinetic_energies, probes
 from ..accuracy.window import spacing_for
 from ..solvers.parity import parity
 from ..solvers.sweeps.bloch import Family
-from ..solvers.sweeps.gap import least_energy
+from ..solvers.sweeps.gap import LEAST_GAP, least_energy
 
-_LEAST_GAP = 1e-5  # in lattice units: under it, rounding in single precision may hide a crossing
 _LEAKS = 2.0  # a normal surface's gap of under so many times its leak may be that alone
 
 
@@ -27,7 +26,7 @@ class LeastGap(NamedTuple):
         energy: that, in the unit of energy.
         momentum: where it lies, per unit of the mesh: a number for a lead, and otherwise a vector.
         resolution: the energy under which a gap cannot be told from none.
-        leak: that under which it may be the inner face's doing.
+        leak: that under which it may be the doing of the inner face, or of an opposite one.
         warnings: what limits its accuracy.
     """
 
@@ -39,15 +38,19 @@ class LeastGap(NamedTuple):
 
 
 class Endless(NamedTuple):
-    """A Hamiltonian on a periodic shell, with the lattice's unit of energy and the wall's width."""
+    """A Hamiltonian on a periodic shell, with the lattice's unit of energy and the wall's width.
+
+    `hybridisation` is the gap that the coupling of opposite faces may open, in lattice units.
+    """
 
     hamiltonian: Hamiltonian
     unit: float
     wall_width: float
+    hybridisation: float = 0.0
 
     def gap(self, reciprocal: Array) -> LeastGap:
         """`reciprocal` takes the phases over the periods to the user's wave vector."""
-        energy, phases, error, density = least_energy(Family(self.hamiltonian))
+        energy, phases, error, density, floor = least_energy(Family(self.hamiltonian))
         layer, leak, potential = probes(self.hamiltonian, self.wall_width) @ density
         kinetic = float(kinetic_energies(self.hamiltonian, np.array(energy), potential))
         messages = []
@@ -61,7 +64,13 @@ class Endless(NamedTuple):
                 f"The state at the gap is outside the trusted window. A spacing of {finer:g} "
                 "would do."
             )
-        energies = self.unit * np.array([abs(energy), _LEAST_GAP + error, _LEAKS * leak])
+        if floor is not None:
+            messages.append(
+                "The bands lie near this gap over so much of the zone that a narrow dip cannot be "
+                f"ruled out. The gap is at least {self.unit * floor:.2g}."
+            )
+        leak += self.hybridisation
+        energies = self.unit * np.array([abs(energy), LEAST_GAP + error, _LEAKS * leak])
         gap, resolution, leaked = energies.tolist()
         return LeastGap(gap, phases @ reciprocal, resolution, leaked, messages)
 

@@ -57,7 +57,8 @@ def topology(model: ds.Model, lead: Any = None) -> dict[str, Any]:
         _add_chern_number(output, model, endless, gap.energy, max(gap.resolution, gap.leak))
     elif gap.resolution < gap.energy < gap.leak:
         output["warnings"].append(
-            "This gap may be no more than the mass that the inner face leaks. Use a thicker shell."
+            "This gap may be no more than the mass that the inner face leaks, or that opposite "
+            "faces give one another. Use a thicker shell, or a finer spacing."
         )
     return output
 
