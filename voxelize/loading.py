@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .base.arrays import Array
-from .base.errors import InputError, positive, printed, unknown
+from .base.errors import InputError, legible, positive, printed, unknown
 from .base.limits import check_faces
 from .base.topology import Edges, bodies_and_genus
 from .distance.field import DistanceFunction
@@ -198,7 +198,7 @@ def _clean(soup: Soup, name: str) -> Surface:
     check_arrays(soup.vertices, soup.faces)
     check_faces(len(soup.faces))
     draft = weld(Draft(soup.vertices, soup.faces, np.arange(len(soup.faces)), soup.notes))
-    stated = Surface(soup.vertices, soup.faces, False, 0, 0, groups=soup.groups, name=name)
+    stated = Surface(soup.vertices, soup.faces, False, 0, 0, groups=soup.groups, name=legible(name))
     stated = replace(stated, unit=soup.unit, up=soup.up, deflection=soup.deflection)
     surface = _finish(stated, draft)
     if soup.doubt and not surface.closed:

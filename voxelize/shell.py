@@ -14,6 +14,7 @@ import numpy as np
 
 from .base import limits
 from .base.arrays import Array, length
+from .base.checks import checked_array, point
 from .base.errors import InputError, finite, positive, rounded
 from .base.vtk import write_vtk
 from .distance.field import Sample
@@ -308,10 +309,14 @@ def build_shell(
 
 
 def _grid(surface: Surface, spacing: float, origin: Any, axes: Any) -> Grid:
-    axes = np.eye(3) if axes is None else np.array(axes, float)
+    axes = (
+        np.eye(3)
+        if axes is None
+        else checked_array("option 'axes'", "a value", axes, None, real=True)
+    )
     if axes.shape != (3, 3) or not np.allclose(axes @ axes.T, np.eye(3)) or np.linalg.det(axes) < 0:
         raise InputError("The lattice's axes must be the rows of a rotation matrix.")
     if origin is None:
         turned = surface.vertices @ axes.T
         origin = (turned.min(axis=0) + turned.max(axis=0)) / 2 @ axes
-    return Grid(np.array(origin, float), axes, spacing)
+    return Grid(point("origin", origin), axes, spacing)

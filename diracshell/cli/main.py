@@ -15,6 +15,7 @@ _BAD_INPUT = 2  # the user's, or a plugin's
 _OUR_BUG = 3
 _INTERRUPTED = 130  # 128 and the signal, as shells count them
 _BROKEN_PIPE = 141
+_MOST_LETTERS = 4000  # of a message, which may quote whatever it was given
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -52,19 +53,19 @@ def _reported(error: Exception) -> int:
     """Say what went wrong. Only a bug of ours shows a traceback, which its report will need."""
     import traceback
 
-    from voxelize.base.errors import harmless
+    from voxelize.base.errors import harmless, shortened
 
     from ..runtime.errors import ConvergenceError, bug_report, is_bug
 
     status = _NOT_CONVERGED if isinstance(error, ConvergenceError) else _BAD_INPUT
     message = str(error)
     if isinstance(error, MemoryError):
-        message = "The memory ran out. Use a larger spacing, or ask for fewer levels."
+        message = "The memory ran out. Use fewer faces, a larger spacing, or fewer levels."
     elif isinstance(error, OSError):
         message = f"The system refused: {error}. Check the permissions and the free space."
     elif is_bug(error):
         traceback.print_exception(error)
         status = _OUR_BUG
         message = bug_report(error)
-    print(f"Error: {harmless(message)}", file=sys.stderr)
+    print(f"Error: {harmless(shortened(message, _MOST_LETTERS))}", file=sys.stderr)
     return status

@@ -14,6 +14,7 @@ from diracshell import toolkit
 from . import checks
 
 _LEAST_ALONG_SURFACE = 0.5  # of the momentum
+_LEAST_PHASE = 0.01  # radians across the mesh: a smaller momentum gives the packet no direction
 _FAR_SIDE = -0.5  # the cosine between two normals, beyond which a face is the back of a thin part
 _BYTES_A_DENSITY = 24  # for each time and place
 
@@ -129,6 +130,11 @@ def _gaussian(
     along = momentum - (momentum @ normal) * normal
     if np.linalg.norm(along) <= _LEAST_ALONG_SURFACE * np.linalg.norm(momentum):
         raise ds.InputError("The momentum points off the surface. Give one along it at the centre.")
+    if np.linalg.norm(along) * np.ptp(shell.feet, axis=0).max() < _LEAST_PHASE:
+        raise ds.InputError(
+            "The momentum's wavelength is far longer than the mesh. Give a larger wave vector, per "
+            f"unit of the mesh, such as {2 / width:.2g}."
+        )
 
     # On each site: the surface states, and of those the one that moves along the heading there.
     headings = along - (shell.normals @ along)[:, None] * shell.normals

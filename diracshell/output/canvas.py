@@ -8,6 +8,7 @@ import sys
 from typing import Any
 
 from voxelize.base.atomic import check_writable, replacing
+from voxelize.base.errors import legible
 
 PICTURES = (".png", ".pdf", ".svg")
 _DOTS_PER_INCH = 200
@@ -34,7 +35,7 @@ def new_figure(width: float, height: float, *, managed: bool = True) -> Any:
 
 def literal(text: object) -> str:
     """A user's text, safe from Matplotlib's mathematics."""
-    return str(text).replace("$", r"\$")
+    return legible(text).replace("$", r"\$")
 
 
 def entitle(axes: Any, text: str, pad: float | None = None) -> None:

@@ -12,6 +12,7 @@ from string import Template
 from typing import Any
 
 from voxelize.base.atomic import replacing
+from voxelize.base.errors import legible
 
 from ..results.labelled import Labelled, outline
 from ..results.vocabulary import MESH, POINTS
@@ -60,4 +61,4 @@ def write_report(result: Labelled, path: Path) -> None:
         script=_resource("report.js"),
     )
     with replacing(path) as scratch:
-        scratch.write_text(page, "utf-8")
+        scratch.write_text(legible(page), "utf-8")

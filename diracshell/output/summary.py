@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from voxelize.base.errors import legible
+
 from ..results.record import plain
 
 _MOST_ITEMS = 12  # of a list. The result itself holds them all
@@ -21,7 +23,7 @@ def _text(value: Any) -> str:
         return f"{value:.6g}"
     if isinstance(value, str) and re.fullmatch("[0-9a-f]{64}", value):
         return f'<abbr title="{value}">{value[:_HASH_DIGITS]}…</abbr>'
-    text = "none" if value is None else html.escape(str(value))
+    text = "none" if value is None else html.escape(legible(value))
     return f"<pre>{text}</pre>" if "\n" in text else text
 
 

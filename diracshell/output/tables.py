@@ -11,6 +11,7 @@ import numpy as np
 
 from voxelize import InputError
 from voxelize.base.atomic import replacing
+from voxelize.base.errors import legible
 
 from ..results.labelled import Labelled
 from ..results.variable import Variable
@@ -21,8 +22,8 @@ NO_TABLE = "This result holds only values on the surface. Save it as .vtk or .nc
 
 def _cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    if isinstance(value, str) and value.lstrip(" ")[:1] in tuple("=+-@\t\r"):
-        return "'" + value
+    if isinstance(value, str):
+        return "'" * (value.lstrip(" ")[:1] in tuple("=+-@\t\r")) + legible(value)
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 

@@ -1,20 +1,19 @@
 """Whose fault an error is.
 
 `InputError` is the user's, and `PluginError` a plugin's. `ConvergenceError`, `MemoryError` and
-`OSError` are nobody's. Any other exception is a bug of ours,
-and is never caught to be renamed.
+`OSError` are nobody's. Any other exception is a bug of ours, and is never caught to be renamed.
 """
 
 from __future__ import annotations
 
-from voxelize import InputError
+from voxelize.base.errors import InputError, shown
 
 
 class PluginError(InputError):
     """A plugin that does not load, that raises an exception, or that returns what it may not.
 
     The message names the plugin, and `__cause__` holds any exception of its own. It is a kind of
-    `InputError`, since the mend lies with whoever chose the plugin and its options.
+    `InputError`, since the fix lies with whoever chose the plugin and its options.
     """
 
 
@@ -36,4 +35,4 @@ def is_bug(error: BaseException) -> bool:
 def bug_report(error: BaseException) -> str:
     """What the user is told of a bug of ours."""
     notes = " ".join(getattr(error, "__notes__", ()))
-    return f"A bug in diracshell raised {error!r}. Please report it. {notes}".strip()
+    return f"A bug in diracshell raised {shown(error)}. Please report it. {notes}".strip()

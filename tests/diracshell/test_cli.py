@@ -74,7 +74,7 @@ def test_observe(cli):
         ([SPHERE, "--spacing=100"], "leaves no shell"),
         ([SPHERE, "--spacing=-1"], "above zero"),
         ([SPHERE, "--spacing=0.001"], "fits"),
-        ([SPHERE, "--spacing=1e-300"], "fits"),
+        ([SPHERE, "--spacing=1e-100"], "fits"),
         ([SPHERE, "--spacing=abc"], "--spacing"),
         ([SPHERE, "--spacing=1", "--levels=500"], "more levels than the lattice can resolve"),
         ([SPHERE, "--levels=0"], "whole number"),

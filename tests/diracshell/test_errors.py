@@ -6,7 +6,9 @@ from built_ins import BUILT_INS
 from shapes import SAMPLES, ball, written
 
 import diracshell as ds
-from diracshell.model.base.sources import made
+from diracshell.model.base.sources import made, source_of
+from diracshell.registry.registry import Registry
+from diracshell.runtime.errors import bug_report
 from diracshell.solvers import expansion
 
 FAULTY = """import diracshell as ds
@@ -101,6 +103,7 @@ BAD_VALUES = [
     None, "word", "1 +", "", b"1", [], [[1, 2], [3]], [[0.1, 0.2]], ["a", "b", "c"], (1, 2), {},
     {"a": 1}, {"group": []}, {"ball": 1}, {1: 2}, {1, 2}, np.nan, np.inf, -1, 0, 0.5, 1j, True,
     10**400, object(), np.ones((2, 2)), np.ones(3), np.array(1.0), len, lambda: 1, lambda p: "a",
+    1e300, -1e300, 1e-300, (1e300, 0, 0), "1e300",
 ]  # fmt: skip
 QUICK = {
     "dos": {"vectors": 2},
@@ -149,3 +152,76 @@ def test_any_value_of_any_option_works_or_is_the_users_mistake(entry):
             except Exception as error:
                 faults.append((option, value, error))
     assert faults == []
+
+
+PACKET = {"times": 1.0, "centre": (0, 0, 7), "width": 2.0, "momentum": (0.3, 0, 0)}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "words"),
+    [
+        ("potential", {"value": 1e300}, "reaches 1e\\+300, and the limit is"),
+        ("potential", {"value": "1e300 * z"}, "Check its exponent"),
+        ("potential", {"value": lambda x, y, z: 1e300 * z}, "Check its exponent"),
+        ("wave_packet", PACKET | {"width": 1e300}, "width is 1e\\+300, and the limit is"),
+        ("wave_packet", PACKET | {"width": 1e-300}, "width is 1e-300, and the least is"),
+        ("wave_packet", PACKET | {"width": 10**5000}, "thousands of digits"),
+        ("wave_packet", PACKET | {"width": [0.5] * 10**6}, r"not \[0.5, .{,40}\]\.$"),
+        ("wave_packet", PACKET | {"momentum": (1e-30, 0, 0)}, "longer than the mesh"),
+        ("dos", {"energies": range(10**10)}, r"range\(0, 10000000000\).*Give fewer"),
+        ("dos", {"energies": [range(10**30)]}, "Give fewer"),
+    ],
+)
+def test_extreme_numbers_are_refused_by_name(small, name, options, words):
+    with pytest.raises(ds.InputError, match=words):
+        if name == "potential":
+            ds.Model(small, terms=[ds.term(name, **options)])
+        else:
+            ds.Model(small).observe(name, **options)
+
+
+def test_the_checks_keep_all_that_is_physical():
+    assert ds.toolkit.positive("ħ", 1.05e-34) == 1.05e-34
+    assert ds.toolkit.finite("no data", np.finfo(np.float32).min) < -3e38
+    assert ds.toolkit.whole("seed", 2**128) == 2**128
+    assert ds.toolkit.numbers("energies", range(3)).tolist() == [0, 1, 2]
+    assert ds.toolkit.direction("axis", (0, -1e-200, 0)).tolist() == [0, -1, 0]
+
+
+@pytest.mark.parametrize(
+    ("shape", "words"),
+    [
+        (f"sphere({'-' * 1900}7)", "nested too deeply"),
+        (f"sphere({'-' * 390}7)", "nested too deeply"),
+        (f"box(3) - {'-' * 390}sphere(7)", "nested too deeply"),
+        (f"sphere({'-' * 20000}7)", "nested too deeply"),
+        (" | ".join(["box(3)"] * 900), "nested too deeply"),
+        (f"sphere(0x{'f' * 5000} + 1)", "thousands of digits"),
+        ("sphere(1e300)", "Check its exponent"),
+        ("box(1e100)", "beyond 1e30"),
+        ("junction([0, 90], 1, 1e20)", "lost in rounding"),
+        (r"mesh('data\torus.stl')", "forward slashes"),
+        (r"mesh('C:\Users\me\a.stl')", "forward slashes"),
+        (r"height_map('scans\2024.npy', pixel=1)", "forward slashes"),
+        (r"mesh(data\a.stl)", "forward slashes"),
+        ("mesh('data\new.stl')", "forward slashes"),  # as a TOML file hands it on
+        ("mesh('~nobody-of-that-name/a.stl')", "no such file"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_slips_in_the_text_of_a_shape(cli, shape, words):
+    cli("inspect", shape).refused(words)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", [r"mesh('meshes\sphere.stl')", "mesh(\n'meshes\\\\sphere.stl'\n)"])
+def test_a_backslash_that_is_no_escape_parts_folders(monkeypatch, text):
+    monkeypatch.chdir(SAMPLES.parent)
+    assert source_of(text, Registry()).name == "sphere.stl"
+
+
+def test_no_error_is_longer_than_a_page(cli):
+    assert len(bug_report(UnicodeEncodeError("utf-8", "a" * 10**6, 0, 1, "why"))) < 300
+    ran = cli("inspect", "a/" * 10**5 + "b.stl")
+    ran.refused("Cannot use a/a/", "Check")
+    assert len(ran.err) < 5000

@@ -2,20 +2,23 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from shapes import written
 
+import diracshell as ds
 from diracshell.runtime import threads
 from voxelize.base import cgroups, limits
 
-# It runs each command with at most 3 GB of memory and 20 CPU seconds. The system ends it otherwise.
+# It runs each command with a cap on the memory, and 20 CPU seconds. The system ends it otherwise.
 CAPPED = """
 import contextlib, io, json, resource, sys, time
 from diracshell.cli import main
-resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9, 3 * 10**9))
+resource.setrlimit(resource.RLIMIT_AS, ({cap}, {cap}))
 ceiling = resource.getrlimit(resource.RLIMIT_CPU)[1]
 for command in json.load(sys.stdin):
     resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 20, ceiling))
@@ -41,17 +44,92 @@ STUDIED = {
 STUDY = 'meshes = ["sphere(7)"]\nterms = [{ name = "disorder", strength = "a * b", length = 2 }]\n'
 
 
+def capped(commands, cap=3 * 10**9):
+    """The exit status of each, and what it said."""
+    script = CAPPED.format(cap=cap)
+    ran = subprocess.run(
+        [sys.executable, "-c", script], input=json.dumps(commands), capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    return [json.loads(line) for line in ran.stdout.splitlines() if line.startswith("[")]
+
+
 def test_hopeless_jobs_are_refused_under_a_cap_on_memory_and_time(tmp_path):
     commands = [["observe", "sphere(7)", own, "--spacing=1"] for own in OBSERVED]
     for k, lines in enumerate(STUDIED):
         commands.append(["run", str(written(tmp_path, f"{k}.toml", STUDY + lines))])
-    ran = subprocess.run(
-        [sys.executable, "-c", CAPPED], input=json.dumps(commands), capture_output=True, text=True
-    )
-    assert ran.returncode == 0, ran.stdout + ran.stderr
-    outcomes = map(json.loads, ran.stdout.splitlines())
+    outcomes = capped(commands)
     for (status, said), mend in zip(outcomes, (OBSERVED | STUDIED).values(), strict=True):
         assert (status, mend in said) == (2, True), said
+
+
+def hills(side):
+    y, x = np.mgrid[:side, :side] / side
+    return (side / 50 * np.sin(9 * x) * np.cos(7 * y)).astype(np.float32)
+
+
+@pytest.mark.slow
+def test_a_large_height_map_is_refused_under_a_cap_and_the_advised_stride_fits(tmp_path):
+    def film(side, more=""):
+        return ["inspect", f"height_map('{tmp_path}/{side}.npy', pixel=1, base=-200{more})"]
+
+    for side in (1024, 2048):
+        np.save(tmp_path / f"{side}.npy", hills(side))
+    refusals = capped([film(1024), film(2048)], cap=1500 * 10**6)
+    for status, said in refusals:
+        assert (status, "faces would take" in said, "spacing" in said) == (2, True, False), said
+    stride = re.search(r"stride=\d+", refusals[1][1])[0]
+    ((status, said),) = capped([film(2048, f", {stride}")], cap=1500 * 10**6)
+    assert (status, "memory" in said) == (0, False), said
+
+
+@pytest.mark.parametrize(
+    ("memory", "make"),
+    [
+        ("0.1", lambda **more: ds.shapes.height_map(hills(1024), pixel=1, **more)),
+        ("0.1", lambda **more: ds.shapes.height_map(hills(200), pixel=1, thickness=9, **more)),
+        ("0.1", lambda **more: ds.shapes.image_stack(np.indices((60,) * 3)[0] % 7, 3.5, **more)),
+        ("0.001", lambda **more: ds.shapes.image_stack(np.indices((60,) * 3)[0], 9.5, **more)),
+    ],
+)
+def test_the_advised_stride_is_accepted(monkeypatch, memory, make):
+    monkeypatch.setenv("DIRACSHELL_MEMORY_GB", memory)
+    with pytest.raises(ds.InputError, match=f"{memory} GB is free") as caught:
+        make(stride=1)
+    stride = int(re.search(r"stride=(\d+)", str(caught.value))[1])
+    assert f"kept one pixel in {stride} along each axis" in ds.load(make(stride=stride)).repairs
+
+
+def test_a_height_map_that_load_would_just_refuse_gets_the_stride_too(monkeypatch):
+    """Its own arrays take some of the memory before `load` looks at what is free."""
+    monkeypatch.setenv("DIRACSHELL_MEMORY_GB", "0.2")
+    with pytest.raises(ds.InputError, match="stride=2"):
+        ds.shapes.height_map(hills(300), pixel=1)
+
+
+def test_a_stride_keeps_the_size():
+    slope = np.indices((7, 13))[1] * 1.5
+    sheet = ds.load(ds.shapes.height_map(slope, pixel=2, stride=3))
+    assert (len(sheet.faces), sheet.area) == (16, pytest.approx(12 * 30))
+    squares = ((np.indices((41,) * 3) - 20) ** 2).sum(axis=0)
+    ball = ds.load(ds.shapes.image_stack(squares, 15.5**2, voxel=0.5, below=True, stride=2))
+    np.testing.assert_allclose(np.linalg.norm(ball.vertices - 10, axis=1), 7.75, rtol=0.01)
+
+
+def test_any_mesh_is_refused_before_its_repairs_and_before_its_search_trees(monkeypatch):
+    monkeypatch.setattr(limits, "_FEW_FACES", 0)
+    surface = ds.load(ds.shapes.sphere(7))
+    monkeypatch.setenv("DIRACSHELL_MEMORY_GB", "0.005")
+    with pytest.raises(ds.InputError, match="20,480 faces would take.*Decimate.*factor of 8.2"):
+        ds.load((surface.vertices, surface.faces))
+    with pytest.raises(ds.InputError, match="20,480 faces would take"):
+        surface.distance([0, 0, 0])
+
+
+def test_the_largest_double_can_mark_a_missing_pixel():
+    heights = np.zeros((2, 3))
+    heights[0, 0] = mark = np.finfo(float).min
+    assert ds.load(ds.shapes.height_map(heights, pixel=1, masked=mark)).area == 1
 
 
 GB = 10**9

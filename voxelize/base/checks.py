@@ -7,13 +7,21 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, length
-from .errors import InputError
+from .errors import LARGEST, TOO_LARGE, InputError, shown
+
+_LONGEST_RANGE = 10_000_000  # a range takes no memory until it is made an array
 
 
 def checked_array(
     owner: str, what: str, value: Any, shapes: list[tuple[int, ...]] | None, *, real: bool = False
 ) -> Array:
     """`value` as a finite array of one of `shapes`, if any are given. Errors name its `owner`."""
+    for part in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(part, range) and part[_LONGEST_RANGE:]:
+            raise InputError(
+                f"The {owner} gave {shown(part)}, and the limit is {_LONGEST_RANGE:,} numbers. "
+                "Give fewer."
+            )
     try:
         array = np.asarray(value)
         array = array.astype(complex if np.iscomplexobj(array) else float)
@@ -26,6 +34,8 @@ def checked_array(
         raise InputError(
             f"The {owner} gave {what} with NaN or infinity. Make it finite everywhere."
         )
+    if (size := np.abs(array).max(initial=0)) > LARGEST:
+        raise InputError(f"The {owner} gave {what} that reaches {size:g}, {TOO_LARGE}")
     if real and array.imag.any():
         raise InputError(f"The {owner} is not Hermitian: it gave {what} that is complex, not real.")
     return array.real if real else array
@@ -57,6 +67,7 @@ def direction(name: str, value: Any) -> Array:
     vector = point(name, value)
     if not vector.any():
         raise InputError(f"The {name} is the zero vector. Give a direction.")
+    vector = vector / np.abs(vector).max()  # or its square could underflow
     return vector / length(vector)
 
 
@@ -82,7 +93,7 @@ def numbers(name: str, value: Any, *, real: bool = True) -> Array:
 def flag(name: str, value: Any) -> bool:
     """A yes or a no. A text is refused, since "false" would count as a yes."""
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
-        raise InputError(f"Give `{name}` as True or False, not {value!r}.")
+        raise InputError(f"Give `{name}` as True or False, not {shown(value)}.")
     return bool(value)
 
 

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
-import contextlib
 import difflib
 import math
 import numbers
 import re
+import reprlib
 from collections.abc import Iterable
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_MOST_LETTERS = 200  # of a value in a message
 DECIMAL_POINT = "Write a decimal point in place of any decimal comma, as in 0.05."
+ESCAPED = re.compile("[\x00-\x1f\x7f-\x9f]")  # what a backslash in a path is turned into
+BACKSLASH = (
+    "In quotes, a backslash starts an escape such as \\t. Write a path with forward slashes, as in "
+    "'data/torus.stl', which work on Windows too."
+)
+# No quantity comes near these sizes in any unit, and between them a cube is still a double.
+LARGEST = 1e100
+SMALLEST = 1e-100
+TOO_LARGE = f"and the limit is {LARGEST:g} in size. Check its exponent and its unit."
 
 
 class InputError(ValueError):
@@ -21,32 +32,61 @@ class InputError(ValueError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     names = sorted(known)
-    near = difflib.get_close_matches(str(name).lower(), names, n=1)
+    near = difflib.get_close_matches(
+        (name if isinstance(name, str) else shown(name)).lower(), names
+    )
     hint = f" Did you mean {near[0]!r}?" if near else ""
     choices = f"Choose from: {', '.join(map(harmless, names))}." if names else "There are none."
-    return InputError(f"Unknown {kind} {name!r}.{hint} {choices}")
+    return InputError(f"Unknown {kind} {shown(name)}.{hint} {choices}")
+
+
+def legible(text: object) -> str:
+    """Text that any file can hold: the bytes of a name that is not UTF-8 are spelled out."""
+
+    def spelled(found: re.Match[str]) -> str:
+        byte = ord(found[0]) - 0xDC00  # as Python stores one that it cannot decode
+        return f"\\x{byte:02x}" if 0x80 <= byte <= 0xFF else ascii(found[0])[1:-1]
+
+    return _SURROGATE.sub(spelled, str(text))
 
 
 def harmless(text: object) -> str:
     """Text that a terminal only shows: control characters, line breaks too, are spelled out."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text))
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], legible(text))
 
 
-def finite(name: str, value: object) -> float:
+def shortened(text: str, most: int = _MOST_LETTERS) -> str:
+    """Text of about `most` letters at most. Its end is kept, since that says what to do."""
+    return text if len(text) <= most else f"{text[: most // 2]} ... {text[-most // 2 :]}"
+
+
+def shown(value: object) -> str:
+    """A user's value for a message, however large it is."""
+    try:
+        return shortened(reprlib.repr(value) if isinstance(value, list | tuple) else repr(value))
+    except ValueError:  # Python will not print it
+        return "a number of thousands of digits"
+
+
+def finite(name: str, value: Any) -> float:
     """Check a real number.
 
     Args:
         name: of the quantity, for the message.
-        value: must be finite.
+        value: must be finite, and at most 1e100 in size.
 
     Returns:
         The value as a float.
     """
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        with contextlib.suppress(OverflowError):  # from a whole number of over 300 digits
-            if math.isfinite(value):
-                return float(value)
-    raise InputError(f"The {name} must be a finite number, not {value!r}.{_mistyped(value)}")
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or not (isinstance(value, numbers.Rational) or math.isfinite(value)):
+        raise InputError(
+            f"The {name} must be a finite number, not {shown(value)}.{_mistyped(value)}"
+        )
+    number = value.item() if hasattr(value, "item") else value  # single precision has no 1e100
+    if abs(number) > LARGEST:
+        raise InputError(f"The {name} is {shown(number)}, {TOO_LARGE}")
+    return float(number)
 
 
 def _mistyped(value: object) -> str:
@@ -64,7 +104,7 @@ def positive(name: str, value: object) -> float:
 
     Args:
         name: of the quantity, for the message.
-        value: must be finite and above zero.
+        value: must be from 1e-100 to 1e100.
 
     Returns:
         The value as a float.
@@ -72,6 +112,11 @@ def positive(name: str, value: object) -> float:
     number = finite(name, value)
     if number <= 0:
         raise InputError(f"The {name} must be above zero, not {value!r}.")
+    if number < SMALLEST:
+        raise InputError(
+            f"The {name} is {number:g}, and the least is {SMALLEST:g}. Check its exponent and its "
+            "unit."
+        )
     return number
 
 
@@ -80,7 +125,7 @@ def not_negative(name: str, value: object) -> float:
 
     Args:
         name: of the quantity, for the message.
-        value: must be finite, and zero or more.
+        value: must be zero, or as for `positive`.
 
     Returns:
         The value as a float.
@@ -88,7 +133,7 @@ def not_negative(name: str, value: object) -> float:
     number = finite(name, value)
     if number < 0:
         raise InputError(f"The {name} must be zero or more, not {number:g}.")
-    return number
+    return number and positive(name, number)
 
 
 def whole(name: str, value: object, least: int = 1, most: int | None = None) -> int:
@@ -105,7 +150,8 @@ def whole(name: str, value: object, least: int = 1, most: int | None = None) -> 
     """
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         wanted = f"a whole number of {least} or more"
-        raise InputError(f"The {name} must be {wanted}, not {value!r}.{_mistyped(value)}")
+        raise InputError(f"The {name} must be {wanted}, not {shown(value)}.{_mistyped(value)}")
+    finite(name, value)
     if most is not None and int(value) > most:
         raise InputError(f"The {name} is {int(value):,}, and the limit is {most:,}. Give fewer.")
     return int(value)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Callable
 
 from .cgroups import memory_left
-from .errors import InputError, positive, rounded
+from .errors import LARGEST, InputError, positive, rounded
 
 FILE_BYTES = 2 * 2**30
 UNPACKED_BYTES = 2 * 2**30
@@ -15,9 +16,14 @@ PIXELS = 1_000_000_000
 SITES = 200_000_000
 SHELL_BYTES_PER_SITE = 450
 
+# Measured on sheets, solids and unions: the peak of the repairs and the search trees together.
+_BYTES_PER_FACE = 1000
+_FEW_FACES = 100_000  # take less than the libraries do, so nobody asks what is free
+_MESH_FRACTION = 0.5  # of the free memory, for advice: the rest is left to the lattice
+
 
 class TooLarge(InputError):
-    """A lattice that cannot fit in memory."""
+    """A job that cannot fit in memory."""
 
 
 def free_memory() -> float:
@@ -29,13 +35,18 @@ def free_memory() -> float:
             return positive("memory", float(stated)) * 1e9
         except ValueError:
             raise InputError(f"Set DIRACSHELL_MEMORY_GB to a number, not {stated!r}.") from None
-    bounds = [float(psutil.virtual_memory().available), memory_left()]
+    return min(float(psutil.virtual_memory().available), memory_left(), address_space_left())
+
+
+def address_space_left() -> float:
+    """Bytes that the process may still map, under a limit such as that of `ulimit -v`."""
+    import psutil
+
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
-        ceiling = process.rlimit(psutil.RLIMIT_AS)[0]
-        if ceiling > 0:
-            bounds.append(max(1.0, ceiling - process.memory_info().vms))
-    return min(bounds)
+        if (ceiling := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            return float(max(1, ceiling - process.memory_info().vms))
+    return math.inf
 
 
 def check_memory(needed: float, what: str, mend: str) -> None:
@@ -54,10 +65,22 @@ def check_memory(needed: float, what: str, mend: str) -> None:
         )
 
 
-def check_faces(count: int) -> None:
-    """Refuse a mesh with too many faces."""
+def _decimate(factor: float) -> str:
+    return f"Decimate the mesh by a factor of {rounded(factor, up=True):g}."
+
+
+def check_faces(
+    count: int, hint: Callable[[float], str] = _decimate, bytes_per_face: float = _BYTES_PER_FACE
+) -> None:
+    """Refuse a mesh with too many faces. `hint` says how to get fewer by some factor."""
+    if count <= min(FACES, _FEW_FACES):
+        return
+    free = free_memory()
+    fitting = max(1.0, min(FACES, _MESH_FRACTION * free / _BYTES_PER_FACE))
+    advice = hint(min(count, LARGEST) / fitting)
     if count > FACES:
-        raise InputError(f"It has {count:,} faces, and the limit is {FACES:,}. Decimate the mesh.")
+        raise InputError(f"It has {count:,} faces, and the limit is {FACES:,}. {advice}")
+    check_memory(count * bytes_per_face, f"A mesh of {count:,} faces", advice)
 
 
 def check_sites(area: float, thickness: float, spacing: float, bytes_per_site: float) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Array, area_vectors, unit
 from .atomic import replacing
+from .errors import legible
 
 STL_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
@@ -57,7 +58,7 @@ def write_obj(
     """A group's name is one word there, so its spaces become underscores."""
     names: list[list[str]] = [[] for _ in faces]
     for name, members in groups.items():
-        word = re.sub(r"[\s\\#\x00-\x1f\x7f-\x9f]", "_", name)
+        word = re.sub(r"[\s\\#\x00-\x1f\x7f-\x9f]", "_", legible(name))
         for face in members:
             names[face].append(word)
     lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in vertices.tolist()]

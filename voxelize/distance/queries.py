@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import atexit
+import math
+import os
 import weakref
 
 import numpy as np
 
 from ..base.arrays import Array, area_vectors, length, unit
+from ..base.limits import address_space_left, check_faces
+
+_TREE_BYTES_PER_FACE = 300
 
 
 class _Normalised:
     """A mesh centred and scaled to unit size: libigl has fixed tolerances and single precision."""
 
     def __init__(self, vertices: Array, faces: Array) -> None:
+        # libigl aborts the process when memory runs out. Under a limit on the address space its
+        # threads see to that, since each reserves a heap of its own: 1 GB in all on two cores.
+        check_faces(len(faces), bytes_per_face=_TREE_BYTES_PER_FACE)
+        if address_space_left() < math.inf:
+            os.environ.setdefault("IGL_NUM_THREADS", "1")
         self._centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
         self._size = float(np.ptp(vertices, axis=0).max())
         self._mesh = self._local(vertices), np.ascontiguousarray(faces, np.int64)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array, distinct_rows
+from ..base.limits import check_faces
 from ..distance.field import Sample, SheetField
 from .seams import Seams
 
@@ -23,6 +24,7 @@ class PeriodicField:
         self.nearest = self
         self._cell = cell = seams.cell
         self._sources, shifts = cell.images(vertices[faces], cell.nearest_margin)
+        check_faces(len(self._sources))
         self._shifts = shifts @ periods
 
         # A vertex of an image is named by the first of its class, and whole periods from there.

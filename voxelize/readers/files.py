@@ -6,13 +6,14 @@ from pathlib import Path
 
 from ..base import limits
 from ..base.atomic import protect
-from ..base.errors import InputError
+from ..base.errors import BACKSLASH, ESCAPED, InputError
 
 
 def check_exists(path: Path) -> None:
     try:
         if not path.exists():
-            raise InputError("There is no such file. Check the path.")
+            hint = BACKSLASH if ESCAPED.search(str(path)) else "Check the path."
+            raise InputError(f"There is no such file. {hint}")
         if not path.is_file():
             raise InputError("It is not a file. Give the path of one mesh file.")
     except OSError as error:

@@ -46,7 +46,7 @@ def check_arrays(vertices: Array, indices: Array) -> None:
     if (bad := first_unsound(vertices, indices)) is not None:
         raise InputError(f"Vertex {bad + 1} is NaN or infinite. Export the mesh again.")
     if np.abs(vertices).max(axis=1)[indices].max() > 1e30:
-        raise InputError("It has a coordinate beyond 1e30, so it is damaged. Export it again.")
+        raise InputError("It has a coordinate beyond 1e30. Check its size, or export it again.")
 
 
 def first_unsound(vertices: Array, indices: Array) -> int | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, area_vectors, unit
+from ..base.arrays import Array, area_vectors
 from ..base.checks import point, table
 from ..base.errors import InputError, finite, positive
 from ..readers.soup import Soup
@@ -55,9 +55,9 @@ def box(size: Any) -> Shape:
     sides = point("size", size).tolist() if np.iterable(size) else [size] * 3
     x, y, z = (positive("size", side) for side in sides)
     soup = soup_of(prism(np.array([(-x, -y), (x, -y), (x, y), (-x, y)]) / 2, z))
-    normals = unit(area_vectors(soup.vertices[soup.faces]))
+    normals = area_vectors(soup.vertices[soup.faces])
     parts = {
-        name: soup.faces[normals[:, axis] * sign > 0.5] for name, (axis, sign) in _BOX_FACES.items()
+        name: soup.faces[normals[:, axis] * sign > 0] for name, (axis, sign) in _BOX_FACES.items()
     }
     return of_parts("box", soup.vertices, parts)
 
@@ -83,7 +83,7 @@ def _cross(first: Array, second: Array) -> Array:
 
 def _crosses_itself(corners: Array) -> bool:
     sides = np.roll(corners, -1, axis=0) - corners
-    offsets = _cross(sides[:, None], corners - corners[:, None])  # of each corner from each side
+    offsets = np.sign(_cross(sides[:, None], corners - corners[:, None]))  # of corners from sides
     straddles = offsets * np.roll(offsets, -1, axis=1) < 0
     return bool((straddles & straddles.T).any())
 

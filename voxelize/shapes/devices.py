@@ -116,6 +116,8 @@ def junction(angles: Any, radius: float, length: Any, sides: int | None = None) 
         raise InputError(f"Give one length for all arms, or one for each of the {len(turns)}.")
     lengths = np.broadcast_to(lengths, len(turns))
     profile = _half(polygon(radius, sides))
+    if radius < _ROUNDING * lengths.max():
+        raise InputError("The radius is lost in rounding beside the length. Give both in one unit.")
     _check_ends_are_free(turns, lengths, profile[:, 0].max())
 
     def rib(turn: float, stretch: float = 1.0, at: Any = 0.0) -> Array:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import flag, numbers
-from ..base.errors import InputError, finite, positive
-from ..base.limits import check_faces, check_memory
+from ..base.errors import SMALLEST, InputError, finite, positive, whole
+from ..base.limits import check_faces, check_memory, free_memory
 from ..base.topology import Edges, strip_between
 from ..readers.pixels import Pixels, read_pixels
 from ..readers.soup import Soup
@@ -20,10 +22,11 @@ from .shape import Shape, noted, of_parts
 _HIGHEST = 1e8  # pixels: beside a larger height, a pixel is lost in rounding
 _STAIRS = 1.0  # voxels: the blur that takes the steps out of an image of two values
 _BYTES_A_VOXEL = 24  # while it is blurred and meshed
+_BYTES_A_FACE = 1250  # the shape's own, and those for which `load` will ask
 _OFF_THE_LEVEL = 1e-4  # of the range: a voxel right at the threshold would give faces of no area
 
 
-def _pixels(file: Any, dimensions: int) -> tuple[str, Pixels]:
+def _pixels(file: Any, dimensions: int, stride: int) -> tuple[str, Pixels]:
     if isinstance(file, str | os.PathLike):
         name, pixels = Path(file).name, read_pixels(Path(file))
     else:
@@ -40,12 +43,27 @@ def _pixels(file: Any, dimensions: int) -> tuple[str, Pixels]:
             f"{wanted} of real numbers, but {name} has the shape {values.shape} and the type "
             f"{values.dtype}. Use height_map for one image, and image_stack for several."
         )
-    return name, pixels
+    if whole("stride", stride) == 1:
+        return name, pixels
+    if stride >= min(values.shape):
+        raise InputError(
+            f"A stride of {stride} leaves no cell of {name}, whose shape is {values.shape}. Give a "
+            "smaller one, or crop the image."
+        )
+    kept = values[(slice(None, None, stride),) * dimensions].copy()  # which frees the rest
+    note = f"kept one pixel in {stride} along each axis"
+    return name, pixels._replace(values=kept, notes=(*pixels.notes, note))
+
+
+def _coarsen(stride: int, factor: float, dimensions: int = 2) -> str:
+    """How to get fewer faces, or voxels, by a factor."""
+    wider = math.ceil(stride * factor ** (1 / dimensions))
+    return f"Crop the image, or give stride={wider} to keep one pixel in {wider} along each axis."
 
 
 def _steps(name: str, value: Any, count: int) -> Array:
     steps = numbers(name, value)
-    if len(steps) not in (1, count) or steps.min() <= 0:
+    if len(steps) not in (1, count) or steps.min() < SMALLEST:
         raise InputError(f"Give the {name} as one positive number, or as {count}.")
     return np.broadcast_to(steps, count)
 
@@ -57,6 +75,7 @@ def height_map(
     masked: float | None = None,
     thickness: float | None = None,
     base: float | None = None,
+    stride: int = 1,
 ) -> Shape:
     """A measured landscape, as a sheet or as a film with the parts top, bottom and side.
 
@@ -70,22 +89,29 @@ def height_map(
         masked: a value that marks a masked pixel too.
         thickness: makes a film, whose bottom follows the top at this depth in z.
         base: makes a film, whose bottom is flat at this z.
+        stride: keep one pixel in so many along each axis, for a smaller mesh of the same size.
 
     Example:
         >>> sheet = ds.load(ds.shapes.height_map([[0, 0, 0], [4, 4, np.nan]], pixel=3))
         >>> sheet.area, sheet.is_sheet
         (15.0, True)
     """
-    name, pixels = _pixels(file, 2)
+    name, pixels = _pixels(file, 2, stride)
     if pixel is None and pixels.pixel is None:
         raise InputError(f"{name} does not say how large a pixel is. Give `pixel`.")
-    steps = _steps("pixel", pixels.pixel if pixel is None else pixel, 2)
+    steps = stride * _steps("pixel", pixels.pixel if pixel is None else pixel, 2)
     if thickness is not None and base is not None:
         raise InputError("A film takes a thickness or a base, not both.")
-    check_faces(2 * pixels.values.size)
+    is_sheet = thickness is None and base is None
+    check_faces(
+        (2 if is_sheet else 4) * pixels.values.size, partial(_coarsen, stride), _BYTES_A_FACE
+    )
     heights = pixels.values.astype(float)
     if masked is not None:
-        heights[pixels.values == finite("masked value", masked)] = np.nan
+        # Some instruments mark a pixel with the largest double.
+        mark = float(masked) if isinstance(masked, float) else finite("masked value", masked)
+        with np.errstate(over="ignore"):  # in the pixels' own precision
+            heights[pixels.values == mark] = np.nan
     heights *= finite("scale", scale)
     _check_heights(name, heights, steps)
 
@@ -97,7 +123,7 @@ def height_map(
     notes = list(pixels.notes)
     if lost := heights.size - len(np.unique(faces)):
         notes.append(f"left out {lost} pixels that are masked, or that touch no whole cell")
-    if thickness is None and base is None:
+    if is_sheet:
         return noted(of_parts(name, top, {"": faces}), notes)
 
     bottom = top.copy()
@@ -141,7 +167,12 @@ def _film(name: str, top: Array, bottom: Array, faces: Array) -> Shape:
 
 
 def image_stack(
-    file: Any, threshold: float, voxel: Any = 1.0, below: bool = False, smooth: float | None = None
+    file: Any,
+    threshold: float,
+    voxel: Any = 1.0,
+    below: bool = False,
+    smooth: float | None = None,
+    stride: int = 1,
 ) -> Shape:
     """The solid in which a stack of images is brighter than a threshold.
 
@@ -154,25 +185,25 @@ def image_stack(
         below: whether the solid is the darker part instead.
         smooth: the width of a Gaussian blur, in voxels. By default none, or 1 for an image of only
             two values, whose steps would add about 9% to the area.
+        stride: keep one voxel in so many along each axis. `smooth` counts those that are kept.
     """
     from scipy.ndimage import gaussian_filter
     from skimage.measure import marching_cubes
 
-    name, pixels = _pixels(file, 3)
-    steps = _steps("voxel", voxel, 3)
-    check_memory(_BYTES_A_VOXEL * pixels.values.size, name, "Crop it, or take larger voxels.")
+    name, pixels = _pixels(file, 3, stride)
+    steps = stride * _steps("voxel", voxel, 3)
+    needed = _BYTES_A_VOXEL * pixels.values.size
+    check_memory(needed, name, _coarsen(stride, 2 * needed / free_memory(), 3))
     values = pixels.values.T - np.float64(finite("threshold", threshold))
-    values = (-values if flag("below", below) else values).astype(np.float32)
+    with np.errstate(over="ignore"):  # a number beyond single precision marks a masked voxel
+        values = (-values if flag("below", below) else values).astype(np.float32)
     known = values[np.isfinite(values)]
     if not known.size or not known.min() < 0 < known.max():
-        span = (
-            f"from {np.nanmin(pixels.values):.6g} to {np.nanmax(pixels.values):.6g}"
-            if known.size
-            else "nowhere"
-        )
+        held = pixels.values[np.isfinite(pixels.values)]
+        span = f"from {held.min():.6g} to {held.max():.6g}" if held.size else "nowhere"
         raise InputError(f"No surface has the threshold {threshold:g}: {name} runs {span}.")
 
-    notes = []
+    notes = list(pixels.notes)
     if unknown := values.size - known.size:
         values[~np.isfinite(values)] = known.min()
         notes.append(f"took {unknown} masked voxels to be outside")
@@ -193,6 +224,6 @@ def image_stack(
     padded = -np.abs(np.pad(values, 1, mode="edge"))
     padded[1:-1, 1:-1, 1:-1] = values
     crossings = sum(np.count_nonzero(np.diff(padded > 0, axis=axis)) for axis in range(3))
-    check_faces(2 * int(crossings))
+    check_faces(2 * int(crossings), partial(_coarsen, stride), _BYTES_A_FACE)
     points, faces, _, _ = marching_cubes(padded, 0.0, gradient_direction="ascent")
     return Shape(name, Soup((points - 1.0) * steps, faces.astype(np.int64), notes=tuple(notes)))

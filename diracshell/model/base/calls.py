@@ -4,29 +4,59 @@ from __future__ import annotations
 
 import ast
 import re
+import warnings
 from collections.abc import Callable
 from typing import Any
 
-from voxelize.base.errors import DECIMAL_POINT, InputError
+from voxelize.base.errors import BACKSLASH, DECIMAL_POINT, ESCAPED, InputError
 
 from .expressions import Expression, whole_if_it_is
 
 _DECIMAL_COMMA = re.compile(r"(?:=\s*-?\d+,\d|\b0,0\d)")
+_QUOTED = re.compile("'[^']*'|\"[^\"]*\"")
+_DEEPEST = 400  # levels of a tree, each of which takes two of Python's 1,000 frames to work out
+_TOO_DEEP = "It is nested too deeply. Write it with fewer operators."
 
 
 def parsed(text: str, form: str, shown: str | None = None) -> ast.expr:
     """The tree of some text, which should be of that `form`. Nothing in it is ever run."""
+    shown = shown or text
+    one_line = re.sub(rf"({_QUOTED.pattern})|\n", lambda found: found[1] or " ", text.strip())
+    source = one_line.encode("utf-8", "backslashreplace").decode()  # a name need not be UTF-8
     try:
-        return ast.parse(text.strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise unreadable(shown or text, form) from None
+        with warnings.catch_warnings(action="ignore"):  # of the backslash in 'data\mesh.stl'
+            tree = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError):
+        raise unreadable(shown, form) from None
+    except (RecursionError, MemoryError):
+        raise _refusal(shown, _TOO_DEEP) from None
+    level: list[ast.AST] = [tree]
+    for _ in range(_DEEPEST):
+        if not (level := [child for node in level for child in ast.iter_child_nodes(node)]):
+            return tree
+    raise _refusal(shown, _TOO_DEEP)
+
+
+def text_of(node: ast.expr) -> str:
+    """The inverse of `parsed`."""
+    try:
+        return ast.unparse(node)
+    except RecursionError:
+        raise InputError(f"Cannot read a formula. {_TOO_DEEP}") from None
+    except ValueError:
+        raise InputError("Cannot read a number of thousands of digits. Give a smaller.") from None
 
 
 def unreadable(text: str, form: str) -> InputError:
-    mend = f"Write it as {form}, in quotes."
+    if "\\" in text or any(map(ESCAPED.search, _QUOTED.findall(text))):
+        return _refusal(text, BACKSLASH)
     if _DECIMAL_COMMA.search(text):
-        mend = DECIMAL_POINT
-    return InputError(f"Cannot read {text[:200]!r}. {mend}")
+        return _refusal(text, DECIMAL_POINT)
+    return _refusal(text, f"Write it as {form}, in quotes.")
+
+
+def _refusal(text: str, hint: str) -> InputError:
+    return InputError(f"Cannot read {text[:200]!r}. {hint}")
 
 
 def given_twice(option: str) -> InputError:
@@ -59,5 +89,5 @@ def value_of(node: ast.expr, formula: Callable[[str], Any]) -> Any:
             return word == "true"
     try:
         return ast.literal_eval(node)
-    except (ValueError, TypeError):
-        return formula(ast.unparse(node))
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        return formula(text_of(node))

@@ -18,7 +18,7 @@ from voxelize.shapes.shape import Shape, shape_of, soup_of
 
 from ...registry.entry import BUILT_IN, Entry
 from ...registry.registry import Registry
-from .calls import constant, given_twice, keywords_of, parsed, unreadable, value_of
+from .calls import constant, given_twice, keywords_of, parsed, text_of, unreadable, value_of
 from .term import Term
 
 _FORM = "shape(option=value, ...).moved((x, y, z)) - other(...)"
@@ -99,7 +99,7 @@ class ShapeReader:
 
     def read(self, source: Any) -> Step:
         if isinstance(source, str):
-            return self._step(parsed(source.replace("\n", " "), _FORM))
+            return self._step(parsed(source, _FORM))
         table = Term.of(source)
         return self._function(table.name, (), table.options)
 
@@ -116,7 +116,7 @@ class ShapeReader:
             operands = self._step(node.left), self._step(node.right)
             return Step(_OPERATORS[type(node.op)], operands, {})
         if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name | ast.Attribute):
-            raise unreadable(ast.unparse(node), _FORM)
+            raise unreadable(text_of(node), _FORM)
 
         def value(item: ast.expr) -> Any:
             return value_of(item, self.formula)
@@ -137,7 +137,7 @@ class ShapeReader:
 
 def located(folder: Path, name: str) -> Path:
     """A path as any system writes it, relative to a folder."""
-    return folder / Path(name.replace("\\", "/")).expanduser()
+    return folder / os.path.expanduser(name.replace("\\", "/"))
 
 
 def source_of(source: Any, registry: Registry) -> Any:
