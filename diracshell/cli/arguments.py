@@ -63,7 +63,7 @@ def _lattice(command: argparse.ArgumentParser) -> None:
         "--periods",
         action="append",
         metavar="VECTORS",
-        help="of an endless surface, of which the mesh is one cell, as in '(20,0,0),(0,20,0)'",
+        help="of a periodic surface, of which the mesh is one cell, as in '(20,0,0),(0,20,0)'",
     )
     add(
         "--levels",
@@ -100,7 +100,11 @@ def _physics(command: argparse.ArgumentParser) -> None:
         metavar="UNIT",
         help="the mesh's unit, such as nm; energies are then in meV",
     )
-    add("--velocity", metavar="V", help="the Fermi velocity in m/s, or Bi2Se3")
+    add(
+        "--velocity",
+        metavar="V",
+        help="the Fermi velocity in m/s, Bi2Se3, or with a unit, as in '330 meV nm'",
+    )
     _outputs(command)
 
 

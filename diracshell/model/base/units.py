@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -24,6 +25,18 @@ _PLACES = ("{energy}", "{length}", "{time}", "{current}", "{field}", "{temperatu
 # Bi2Se3: H. Zhang, C.-X. Liu, X.-L. Qi, X. Dai, Z. Fang and S.-C. Zhang,
 # Nature Physics 5, 438 (2009).
 _VELOCITIES = {"Bi2Se3": 5.0e5}
+# In m/s. The literature often states ħv, as an energy times a length.
+_VELOCITY_UNITS = {
+    "m/s": 1.0,
+    "km/s": 1e3,
+    "cm/s": 1e-2,
+    "meV nm": 1e-12 / _HBAR_EV_S,
+    "meV Å": 1e-13 / _HBAR_EV_S,
+    "eV nm": 1e-9 / _HBAR_EV_S,
+    "eV Å": 1e-10 / _HBAR_EV_S,
+}
+# In m/s. Known Dirac cones lie in this range, and their velocities in the other units outside it.
+_SLOWEST, _FASTEST = 1e4, 3e6
 
 
 def _looked_up(what: str, value: float | str, names: dict[str, float]) -> float:
@@ -39,6 +52,18 @@ def _looked_up(what: str, value: float | str, names: dict[str, float]) -> float:
     return positive(what, value)
 
 
+def _number_and_unit(velocity: float | str) -> tuple[float, str | None]:
+    """Those of a text such as "330 meV nm". A bare number has no unit."""
+    found = re.fullmatch(r"\s*([-+.,\d]+(?:[eE][-+]?\d+)?+)\s*+(\D+)", str(velocity).strip())
+    if not isinstance(velocity, str) or found is None:
+        return _looked_up("Fermi velocity", velocity, _VELOCITIES), None
+    unit = re.sub(r"[\s*·⋅]+", " ", spelled(found[2]))
+    unit = re.sub("(?i)(?<= )(a|angstrom|ångström)$", "Å", unit)
+    if unit not in _VELOCITY_UNITS:
+        raise unknown("unit of the Fermi velocity", found[2], _VELOCITY_UNITS)
+    return _looked_up("Fermi velocity", found[1], {}), unit
+
+
 @dataclass(frozen=True)
 class Units:
     """Physical units: meV, tesla, ps, kelvin and nA.
@@ -48,7 +73,8 @@ class Units:
 
     Args:
         length: the mesh's unit, as "m", "mm", "um" or "μm", "nm", "angstrom" or "Å", or in metres.
-        velocity: the Fermi velocity in m/s, or "Bi2Se3".
+        velocity: the Fermi velocity in m/s, or "Bi2Se3". A text may give it in km/s or cm/s, or
+            give ħv in meV or eV times nm or Å, as in "330 meV nm".
 
     Example:
         >>> round(ds.Units("nm", "Bi2Se3").energy)  # ħv/nm in meV
@@ -67,7 +93,8 @@ class Units:
         if self.length is None or self.velocity is None:
             return None
         metres = _looked_up("length unit", self.length, _LENGTHS)
-        return metres, _looked_up("Fermi velocity", self.velocity, _VELOCITIES)
+        number, unit = _number_and_unit(self.velocity)
+        return metres, number * _VELOCITY_UNITS[unit or "m/s"]
 
     @property
     def energy(self) -> float:
@@ -112,3 +139,24 @@ class Units:
         for place, name in zip(_PLACES, names, strict=True):
             template = template.replace(place, name)
         return re.sub(r"\((\w+)\)", r"\1", template)  # brackets around one word are not needed
+
+
+def velocity_warnings(units: Units) -> list[str]:
+    """A warning if a bare number is no likely Fermi velocity in m/s, with what it may stand for."""
+    if units.velocity is None:
+        return []
+    number, stated = _number_and_unit(units.velocity)
+    if stated or _SLOWEST <= number <= _FASTEST:
+        return []
+    readings = {unit: number * size for unit, size in _VELOCITY_UNITS.items()}
+    likely = [unit for unit, velocity in readings.items() if _SLOWEST <= velocity <= _FASTEST]
+    likely.sort(key=lambda unit: abs(math.log(readings[unit] / _VELOCITIES["Bi2Se3"])))
+    hints = "".join(
+        f"If it is {'v' if '/' in unit else 'ħv'} in {unit}, give {readings[unit]:.6g} or "
+        f"'{number:g} {unit}'. "
+        for unit in likely[:2]
+    )
+    return [
+        f"The Fermi velocity is taken as {number:g} m/s, and every energy scales with it. That of "
+        f"Bi2Se3 is {_VELOCITIES['Bi2Se3']:g} m/s. {hints}If m/s is meant, give '{number:g} m/s'."
+    ]

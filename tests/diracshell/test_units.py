@@ -1,0 +1,52 @@
+"""A Fermi velocity in the units that the literature uses."""
+
+import re
+
+import pytest
+from scipy import constants
+
+import diracshell as ds
+from diracshell.model.base.units import velocity_warnings
+
+HBAR_V = 1e12 * constants.hbar / constants.e * 5e5  # in meV nm, for 500 km/s
+STATED = {
+    "meV nm": HBAR_V,
+    "meV Å": 10 * HBAR_V,
+    "eV nm": HBAR_V / 1000,
+    "eV Å": HBAR_V / 100,
+    "km/s": 500,
+    "cm/s": 5e7,
+}
+
+
+@pytest.mark.parametrize("unit", STATED)
+def test_a_bare_number_in_another_unit_gets_advice_that_works(unit):
+    (warning,) = velocity_warnings(ds.Units("nm", STATED[unit]))
+    number, text = re.search(f"in {unit}, give (\\S+) or '(.*?)'", warning).groups()
+    for velocity in (float(number), number, text):
+        advised = ds.Units("nm", velocity)
+        assert advised.energy == pytest.approx(HBAR_V, rel=1e-5)
+        assert velocity_warnings(advised) == []
+
+
+@pytest.mark.parametrize("typed", ["3.3 eV·\u212b", "3.3eV*A", " 3.3e2meV  nm ", "3.3 eV angstrom"])
+def test_spellings(typed):
+    assert ds.Units("nm", typed).energy == pytest.approx(330)
+
+
+def test_a_slow_velocity_keeps_its_meaning():
+    (warning,) = velocity_warnings(ds.Units("nm", 330))
+    assert re.search("taken as 330 m/s.*? If it is ħv in meV nm.*give '330 m/s'", warning)
+    for velocity in (330, "330", "3.3e2", "330 m/s"):
+        assert ds.Units("nm", velocity).energy == pytest.approx(HBAR_V * 330 / 5e5)
+    for units in (ds.Units(), *(ds.Units("nm", v) for v in ("330 m/s", "Bi2Se3", 3e4, 1e6))):
+        assert velocity_warnings(units) == []
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [("330 meV", "Choose from.*meV nm"), ("3,3 eV Å", "decimal point"), ("-5 km/s", "above zero")],
+)
+def test_slips(typed, words):
+    with pytest.raises(ds.InputError, match=words):
+        ds.Units("nm", typed)
