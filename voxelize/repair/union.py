@@ -19,6 +19,7 @@ from .weld import SEAM, Draft, weld
 _SAMPLES = 8000  # of the area, at which buried faces are sought
 _LEAST_SAMPLES = 200  # of each body
 _ROUNDING = 1e-9  # of the area: a union that buries less has changed nothing
+_HAIRLINE = 1e-10  # of the size: closes a gap that only double precision has left
 _PARALLEL = 1e-3  # radians between two faces that were flush before their corners were rounded
 _FLAT = 1e-3  # keeps a vertex from sliding along faces that are nearly parallel
 
@@ -134,7 +135,10 @@ def _flush_gap(skin: solids.Combined, size: float) -> float:
     _, faces, feet = Nearest(skin.vertices, skin.faces)(probes[is_covered])
     is_flush = np.abs(dot(of_faces[faces], normals[is_covered])) > np.cos(_PARALLEL)
     gaps = dot(feet - points[is_covered], normals[is_covered])[is_flush]
-    return max(float(gaps.max()), SEAM * size) if len(gaps) else 0.0
+    if not len(gaps):
+        return 0.0
+    least = _HAIRLINE if gaps.max() < _HAIRLINE * size else SEAM
+    return max(float(gaps.max()), least * size)
 
 
 def _of_clean_solids(draft: Draft, bodies: list[_Body]) -> United | None:
