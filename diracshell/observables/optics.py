@@ -20,10 +20,10 @@ _THERMAL_REACH = 10.0  # in k_B T, beyond which an occupation is within 5e-5 of 
 _NOTABLE = 0.01  # of the largest absorption: a smaller part from untrusted states gets no warning
 
 # The mesh of a zone is made finer until the result stands still. Its steps are in widths of a line.
-# A transition's energy is up to twice as steep as the cone. So the second mesh has a step of 1,
-# which leaves a ripple of at most 1.4%: two coarser ones may agree by chance.
+# A transition's energy is up to twice as steep as the cone. So the second mesh has a step of 0.95,
+# which leaves a ripple of under 1%: two coarser ones may agree by chance.
 _FINER = 1.45
-_FIRST_STEP = 1.0 * _FINER
+_FIRST_STEP = 0.95 * _FINER
 _FIRST_CRYSTAL_STEP = 6.0
 _SETTLED = 0.03  # of the largest absorption: the change from the last mesh, which is the worse one
 _SINGULAR = 3.0  # widths of a line: under this, a Dirac point settles only as the step does

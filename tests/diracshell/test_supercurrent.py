@@ -47,9 +47,10 @@ def test_a_short_and_a_long_junction(length, half):
 
 
 @pytest.mark.slow
+@short_pads
 def test_a_warm_tilted_hexagonal_junction_in_kelvin_and_nanoamperes():
     units = ds.Units("nm", "Bi2Se3")
-    prism = rod(14, 66, sides=6)
+    prism = rod(14, 56, sides=6)
     turn = rotation(1).T
     ahead, behind = (ds.regions.half_space(side * turn[2], 12) for side in (1, -1))
     terms = [ds.term("pairing", value=25, region=side) for side in (ahead, behind)]
