@@ -44,6 +44,7 @@ class Scattered:
     error: float
     warnings: list[str]
     _waves: Callable[[int, bool], Iterator[Array]]
+    _dwell_time: Callable[[], float]
 
     def amplitudes(self, to: int, source: int) -> tuple[Array, Array]:
         """A block of S, for the electrons that come from one terminal.
@@ -72,6 +73,14 @@ class Scattered:
             states per energy.
         """
         return self._waves(source, reflected)
+
+    def dwell_time(self) -> float:
+        """How long a wave stays between the terminals, summed over the open channels.
+
+        Returns:
+            The time in ħ per unit of energy. A resonance of width Γ adds Γ/((E - E₀)² + Γ²/4).
+        """
+        return self._dwell_time()
 
 
 def _open_channels(response: Response, rows: slice, least: float) -> tuple[Array, Array]:
@@ -108,6 +117,7 @@ def scattered(
     is_contact: Array,
     least: float,
     placed: Callable[[Array], Array],
+    lattice_energy: float,
     warnings: list[str],
 ) -> Scattered:
     """S, with only those channels of a contact that transmit over `least`.
@@ -162,7 +172,12 @@ def scattered(
         left, stretches, right = np.linalg.svd(matrix)
         matrix = left @ right
         error = max(error, float(np.abs(stretches**2 - 1).max() ** 2))
-    return Scattered(matrix, counts.reshape(is_contact.shape), defect, error, warnings, each_wave)
+
+    def dwell_time() -> float:
+        return response.squared_norm(waves) / lattice_energy if waves.size else 0.0
+
+    channels = counts.reshape(is_contact.shape)
+    return Scattered(matrix, channels, defect, error, warnings, each_wave, dwell_time)
 
 
 def _from_contact(outgoing: Array, own: slice, shares: Array) -> Array:

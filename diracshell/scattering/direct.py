@@ -78,4 +78,5 @@ class Direct:
             lambda sides: factors.solve(sides, trans="H"),
             penalised,
             lambda waves: trial[self._rows] @ waves,
+            lambda waves: float(np.linalg.norm(trial[self._rows] @ waves) ** 2),
         )

@@ -32,6 +32,7 @@ class Response:
         backward: S† times amplitudes.
         lost: for some waves and their incoming amplitudes, the lost flux as a form (m, m).
         on_sites: those waves on the unknowns of `Terminated.sites`, in lattice units.
+        squared_norm: the sum of the squares of that, which needs less memory.
     """
 
     sizes: list[int]
@@ -39,6 +40,7 @@ class Response:
     backward: Callable[[Array], Array]
     lost: Callable[[Array, Array], Array]
     on_sites: Callable[[Array], Array]
+    squared_norm: Callable[[Array], float]
 
 
 class Port(NamedTuple):
@@ -100,6 +102,7 @@ def response_of(
     solve_adjoint: Callable[[Array], Array],
     penalised: Callable[[Array], Array],
     on_sites: Callable[[Array], Array],
+    squared_norm: Callable[[Array], float],
 ) -> Response:
     """From the two solves with K, and the flux (m, m) that its penalty takes from some waves.
 
@@ -127,4 +130,4 @@ def response_of(
         mismatch = ~bounces * (inlet_adjoint @ waves - amplitudes)
         return np.asarray(penalised(waves) + overlaps(mismatch))
 
-    return Response(sizes, forward, backward, lost, on_sites)
+    return Response(sizes, forward, backward, lost, on_sites, squared_norm)

@@ -24,12 +24,13 @@ from .channels import Scattered, scattered
 from .ends import End, Window, ends_of, sectors, stretches
 from .seeds import LEAST_GAP, zones_of
 from .space import Space
-from .thresholds import cleared, strays
+from .thresholds import band_edges, cleared, strays
 from .with_kwant import WithKwant
 
 ENGINES = ("resolvent", "kwant")
 _LEAST_CHANNEL = 0.01  # of the accuracy: a contact's channel that transmits less is left out
 _SMALL = 15_000  # unknowns, which the direct solver does within a minute. It is the last resort
+_THRESHOLD_DIGITS = 7  # in lattice units: the copies of a degenerate band agree so far
 _FURTHEST = 20.0  # in lattice units: no state of any lattice that is in use lies so far out
 
 Solver = Space | direct.Direct | WithKwant
@@ -124,6 +125,16 @@ class Scatterer:
             self.hardest = max(self.hardest, level)
         return self._made[window, level]
 
+    def thresholds(self) -> Array:
+        """The energies of the range at which any lead's band has a minimum or a maximum."""
+        found: list[float] = []
+        for window in self.windows:
+            ends = ends_of(self._device, window, self._effort(window).accuracy)
+            with serial_blas():
+                for solver in dict.fromkeys(end.solver for end in ends):
+                    found += band_edges(solver, window)
+        return np.unique(np.round(found, _THRESHOLD_DIGITS))
+
     def at(self, energies: Array) -> Iterator[tuple[int, Scattered]]:
         """Each energy's index with its result, window by window."""
         tops = [high for _, high in self.windows[:-1]]
@@ -173,7 +184,9 @@ class Scatterer:
         warnings += strays(device, ends, energy)
         kinds = [[isinstance(t, ContactLayer)] * len(sectors(device)) for t in device.terminals]
         least = _LEAST_CHANNEL * self._accuracy
-        return scattered(solver.response(energy), np.array(kinds), least, self._placed, warnings)
+        response = solver.response(energy)
+        unit = device.system.lattice_energy
+        return scattered(response, np.array(kinds), least, self._placed, unit, warnings)
 
     def _placed(self, wave: Array) -> Array:
         """A wave of unit flux, on the model's sites. It stands for 1/2π states a lattice energy."""

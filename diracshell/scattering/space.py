@@ -17,7 +17,7 @@ from ..solvers.resolvent.patches import Patch, patches_of, rows_of
 from ..solvers.resolvent.reduced import PENALTY, Reduced
 from ..solvers.resolvent.waves import Loss, Recurrence
 from .ends import End, Stretch, Window, count_ports, stretches
-from .response import Port, Response, amplitudes_of, contact_roots, lead_port, response_of
+from .response import Port, Response, amplitudes_of, contact_roots, lead_port, overlaps, response_of
 from .seeds import SEEDED
 
 _ABSORBED = 1.5  # Γ at the far end of an absorber: a wave comes back with a tenth of its amplitude
@@ -91,6 +91,15 @@ class Space:
         self._rows = rows_of(sites, hamiltonian.orbitals)
         self._unknowns = hamiltonian.size
 
+        # The patches are orthonormal, but some reach into the leads, and further for more accuracy.
+        in_a_lead = np.ones(hamiltonian.size, bool)
+        in_a_lead[self._rows] = False
+        self._lead_overlaps = {
+            index: overlaps(patch.basis[in_a_lead[patch.rows]].astype(complex))
+            for index, patch in enumerate(patches[: self._first_end])
+            if in_a_lead[patch.rows].any()
+        }
+
     def response(self, energy: float) -> Response:
         from scipy.sparse import block_diag, csc_array
 
@@ -124,9 +133,15 @@ class Space:
                 values[patch.rows] = patch.basis @ waves[start:stop]
             return np.asarray(values[self._rows])
 
-        return response_of(
-            ports, self._ports, factors.solve, factors.solve_adjoint, penalised, on_sites
-        )
+        def squared_norm(waves: Array) -> float:
+            parts = np.split(waves, starts[1:-1])
+            in_leads = sum(
+                np.vdot(parts[k], own @ parts[k]) for k, own in self._lead_overlaps.items()
+            )
+            return float(np.linalg.norm(waves[: starts[self._first_end]]) ** 2 - in_leads.real)
+
+        solves = factors.solve, factors.solve_adjoint
+        return response_of(ports, self._ports, *solves, penalised, on_sites, squared_norm)
 
 
 def _mixed(blocks: Blocks, mixers: dict[int, Array]) -> Blocks:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.leads.cell import LeadCell
 from ..model.leads.terminated import Terminated
-from .ends import End, sectors
+from ..solvers.resolvent.modes import ModeSolver
+from .ends import End, Window, sectors
 
 # In lattice units. So slow a mode is within about 1e-7 of its threshold. There the least change of
 # the lead, rounding included, decides whether it passes.
@@ -20,6 +21,38 @@ _NUDGES = (1e-6, 1e-5, 1e-4, 1e-3, 2e-3)
 _NARROW = 0.02  # of ħv/R, for the error of a flux
 _LEAKS = 2.0  # times the leak
 _WIDEST = 0.4  # of ħv/R, whatever the leak: a wire with no flux has a true gap of 0.5
+
+_MOMENTUM_STEP = 0.02  # a step. No band is much steeper than 1, so none moves further over this
+_MOMENTUM_ERROR = 1e-7  # of a band's extremum, which is a kink where two bands cross
+
+
+def band_edges(solver: ModeSolver, window: Window) -> list[float]:
+    """The extrema of a lead's bands within a window, by a scan and then Brent's method.
+
+    The bands are taken in order. So however narrow a gap is, those beside it have extrema there.
+    """
+    from scipy.optimize import minimize_scalar
+
+    count = math.ceil(2 * math.pi / (_MOMENTUM_STEP * solver.period))
+    step = 2 * math.pi / count
+    scan = np.array([solver.bands(step * k) for k in range(count)])
+    is_near = (window[0] - _MOMENTUM_STEP < scan) & (scan < window[1] + _MOMENTUM_STEP)
+
+    def signed(phase: float, band: int, sign: int) -> float:
+        return float(sign * solver.bands(phase)[band])
+
+    edges = []
+    for sign in (1, -1):
+        values = sign * scan
+        is_least = (values <= np.roll(values, 1, axis=0)) & (values < np.roll(values, -1, axis=0))
+        for k, band in np.argwhere(is_least & is_near):
+            if solver.is_spurious(step * k, band):
+                continue
+            bounds = step * (k - 1), step * (k + 1)
+            options = {"xatol": _MOMENTUM_ERROR}
+            least = minimize_scalar(signed, bounds=bounds, args=(band, sign), options=options)
+            edges.append(sign * least.fun)
+    return [edge for edge in edges if window[0] < edge < window[1]]
 
 
 def _radius(device: Terminated, cell: LeadCell) -> float:

@@ -143,4 +143,5 @@ class WithKwant:
             lambda amplitudes: matrix.conj().T @ amplitudes,
             lambda amplitudes, _: overlaps(amplitudes) - overlaps(matrix @ amplitudes),
             lambda amplitudes: states() @ amplitudes,
+            lambda amplitudes: float(np.linalg.norm(states() @ amplitudes) ** 2),
         )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from voxelize import InputError
+from voxelize.base.arrays import Array
 from voxelize.base.checks import numbers
 from voxelize.base.errors import finite, positive
 
@@ -49,8 +50,8 @@ class Device:
         terminals: `Lead`s and `Contact`s, or tables of their arguments.
 
     Attributes:
-        model: the model as it is used. Leads may turn its lattice and change its default scheme,
-            and its warnings leave out what they replace.
+        model: the model as it is used. Leads may turn its lattice, and its warnings leave out what
+            they replace.
         terminals: a `LeadCell` or a `ContactLayer` for each.
         sites: for each site of the device, its index in that model. It is -1 in a lead's first
             cell, and in the bend before it.
@@ -122,6 +123,14 @@ class Scattering:
             low, high = self._range
             raise InputError(f"Keep the energies within the range, from {low:g} to {high:g}.")
         return self._scatterer.at(energies / self._unit)
+
+    def thresholds(self) -> Array:
+        """Where a channel of a lead opens or closes, or two of its bands cross.
+
+        Returns:
+            The ascending energies within the range.
+        """
+        return self._unit * self._scatterer.thresholds()
 
     @property
     def record(self) -> dict[str, Any]:

@@ -33,6 +33,18 @@ def couplings(model: Model) -> list[Coupling]:
     ]
 
 
+def potential_of(model: Model) -> Array:
+    """The local Dirac point, as all the terms together give it.
+
+    Args:
+        model: any model.
+
+    Returns:
+        (sites,) the scalar potential of an electron at k = 0, in the unit of energy.
+    """
+    return model.lattice_energy * system_of(model).hamiltonian.potential()
+
+
 def pairing_of(model: Model) -> Array:
     """The pairing, as all the terms together give it.
 

@@ -14,6 +14,7 @@ from . import bent_cone, counting, superconductors, thermal
 from .maps import Maps
 
 _THERMAL_WIDTH = 3.0  # in k_B T: the energies that matter to the trusted window
+_COLDEST = 1e-9  # k_B T in lattice units: a lower one would lose its nodes in rounding
 _MOST_WARNINGS = 5  # about single energies
 _NEAR_CONTACTS = (
     "What a contact injects within about 8 lattice steps of itself depends on the lattice, and the "
@@ -90,8 +91,12 @@ class Measurement:
         shape = len(energies), len(settings.terminals)
         self.maps = Maps(self.model, shape, **settings.maps) if settings.maps else None
 
-        potentials = self.device.hamiltonian.diagonal().real.reshape(-1, model.orbitals)
-        potentials = potentials[:, :4].mean(axis=1)
+        sites = self.device.sites[self.device.sites >= 0]
+        in_leads = [
+            sum(term.get("shift", 0) for term in cell.record["terms"])
+            for cell in self._leads.values()
+        ]
+        potentials = np.r_[toolkit.potential_of(self.model)[sites], in_leads]
         if leeway is None:
             self.shifts = bent_cone.shifts_of(self.model, potentials, energies)
         else:
@@ -119,14 +124,30 @@ class Measurement:
         self.details = [details[index] for index in range(len(energies))]
         self.totals = np.array([totals[index] for index in range(len(energies))])
         self.thermal_errors = np.zeros(len(energies))
-        self._cold: dict[float, np.ndarray] = {}
-        self._worst_cold = 0.0
-        if settings.thermal:
-            self.totals, self.thermal_errors = self._averaged(energies)
+        self._worst_node = 0.0
+        self._average = None
+        if settings.thermal > _COLDEST * model.lattice_energy:
+            # A wave that crosses the device and comes back interferes with a period of π ħv/length.
+            length = np.linalg.norm(np.ptp(self.model.shell.feet[sites], axis=0))
+            widest = self.model.units.energy * np.pi / 2 / length
+            centres = np.r_[energies - self.shifts, energies, energies + self.shifts]
+            thresholds = self._scattering.thresholds()
+            self._average = thermal.Average(
+                self._samples, centres, settings.thermal, float(widest), thresholds
+            )
+            self.totals, errors = self._average.at(energies)
+            self.thermal_errors = np.maximum(errors, self._worst_node)
+            self._warnings += self._between(thresholds)
 
     def totals_at(self, energies: np.ndarray) -> np.ndarray:
         """The totals at other energies within the leeway."""
-        return self._averaged(energies)[0] if self.settings.thermal else self._at_zero(energies)
+        if self._average:
+            return self._average.at(energies)[0]
+        found = {
+            index: counting.totals(scattered, self._condensate)
+            for index, scattered in self._scattering.at(energies)
+        }
+        return np.array([found[index] for index in range(len(energies))])
 
     def doubts(self) -> list[str]:
         """A warning if the conductance changes much over the leeway."""
@@ -140,19 +161,27 @@ class Measurement:
             lambda energies: self.totals_at(energies)[:, counting.CONDUCTANCE],
         )
 
-    def _at_zero(self, energies: np.ndarray) -> np.ndarray:
-        new = [energy for energy in energies if energy not in self._cold]
-        for index, scattered in self._scattering.at(new) if new else ():
-            self._cold[new[index]] = counting.totals(scattered, self._condensate)
-            self._worst_cold = max(self._worst_cold, scattered.error)
-        return np.array([self._cold[energy] for energy in energies])
+    def _samples(self, energies: np.ndarray) -> list[thermal.Sample]:
+        found = {}
+        for index, scattered in self._scattering.at(energies):
+            totals = counting.totals(scattered, self._condensate)
+            found[index] = thermal.Sample(totals, scattered.dwell_time())
+            self._worst_node = max(self._worst_node, scattered.error)
+        return [found[index] for index in range(len(energies))]
 
-    def _averaged(self, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        # A wave that crosses the device and comes back interferes with a period of π ħv/length.
-        feet = self.model.shell.feet[self.device.sites[self.device.sites >= 0]]
-        widest = self.model.units.energy * np.pi / 2 / np.linalg.norm(np.ptp(feet, axis=0))
-        means, errors = thermal.average(self._at_zero, energies, self.settings.thermal, widest)
-        return means, np.maximum(errors, self._worst_cold)
+    def _between(self, thresholds: np.ndarray) -> list[str]:
+        """The warnings from between each two thresholds, as in a false gap, if that has weight."""
+        settings = self.settings
+        fermi = np.tanh((thresholds[:, None] - settings.energies) / settings.thermal / 2) / 2
+        weights = np.diff(fermi, axis=0).max(axis=1, initial=0)
+        middles = (thresholds[1:] + thresholds[:-1]) / 2
+        counts = weights > thermal.TARGET
+        return [
+            f"{weights[counts][index]:.1%} of a thermal average lies between two thresholds, where "
+            f"this holds. {message}"
+            for index, scattered in (self._scattering.at(middles[counts]) if counts.any() else ())
+            for message in scattered.warnings
+        ]
 
     @property
     def _leads(self) -> dict[int, toolkit.LeadCell]:

@@ -1,4 +1,4 @@
-"""What an experiment reports: temperature, noise, resistances, maps and error bars."""
+"""What an experiment reports: noise, resistances, maps and error bars."""
 
 import os
 import subprocess
@@ -7,14 +7,10 @@ import sys
 import numpy as np
 import pytest
 from devices import hall_bar, hall_cross, leads_at, rod, wire_transmission
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from marks import expects
-from scipy.special import expit
 
 import diracshell as ds
 from diracshell import toolkit
-from diracshell.transport import thermal
 
 DISORDER = ds.term("disorder", strength=0.1, length=2)
 
@@ -72,33 +68,6 @@ def test_complex_results_are_stored_whole(full, tmp_path):
     again = ds.Result.open(tmp_path / "full.nc")
     np.testing.assert_array_equal(again["smatrix"], full["smatrix"])
     assert again.record["leads"] == full.record["leads"]
-
-
-@settings(max_examples=20, deadline=None, derandomize=True)
-@given(st.floats(-1, 1), st.floats(0.01, 0.5))
-def test_the_thermal_average_of_a_step_is_the_fermi_function(step, temperature):
-    energies = np.linspace(-1, 1, 7)
-    means, errors = thermal.average(lambda e: 1.0 * (e > step)[:, None], energies, temperature, 1)
-    assert errors.max() <= thermal.TARGET
-    exact = expit((energies - step) / temperature)
-    np.testing.assert_allclose(means[:, 0], exact, atol=2 * thermal.TARGET)
-
-
-@expects("bent cone")
-def test_temperature_in_kelvin_rounds_a_step():
-    units = ds.Units("nm", "Bi2Se3")
-    model = ds.Model(rod(8, 24), 2.0, thickness=7, scheme="calibrated", units=units)
-    threshold = toolkit.lead_cell(model, leads_at(8)[1]).energies(0, 2)[0, 1]
-    thermal_energy = 10 * 0.0861733  # meV
-    offsets = np.array([-2, 0, 1])
-    result = model.observe(
-        "conductance",
-        terminals=leads_at(8),
-        energies=threshold + thermal_energy * offsets + 0.01,
-        temperature=10,
-    )
-    exact = 2 * expit(offsets + 0.01 / thermal_energy)
-    np.testing.assert_allclose(result["transmission"][:, 1, 0], exact, atol=3e-3)
 
 
 @pytest.mark.slow

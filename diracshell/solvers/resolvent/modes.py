@@ -105,12 +105,13 @@ class ModeSolver:
 
     Attributes:
         basis: (a cell's unknowns, functions), orthonormal.
+        period: as given.
     """
 
     def __init__(
         self, within: Any, outward: Any, period: float, window: tuple[float, float], accuracy: float
     ) -> None:
-        self._period = period
+        self.period = period
         centre = (window[0] + window[1]) / 2
         width = max((window[1] - window[0]) / 2, _LEAST_WIDTH)
         count = math.ceil(2 * math.pi / (_MOMENTUM_STEP * period))
@@ -131,6 +132,18 @@ class ModeSolver:
         self._images = np.hsplit(np.linalg.qr(np.hstack(images), mode="r"), len(images))
         self._grams = np.array([[a.conj().T @ b for b in self._images] for a in self._images])
         self._spectrum = functools.lru_cache(_ENERGIES_KEPT)(self._true_modes)
+
+    def bands(self, phase: float) -> Array:
+        """The ascending Ritz values of the Bloch Hamiltonian in the basis."""
+        return np.linalg.eigvalsh(bloch(self._within, self._outward, phase))
+
+    def is_spurious(self, phase: float, band: int) -> bool:
+        """Whether one of those is the projection's doing, and no band of the lead."""
+        energies, vectors = np.linalg.eigh(bloch(self._within, self._outward, phase))
+        behind, within, unit, ahead = self._images
+        factor = np.exp(1j * phase)
+        equation = behind / factor + within - energies[band] * unit + ahead * factor
+        return bool(np.linalg.norm(equation @ vectors[:, band]) >= _FALSE)
 
     def _true_modes(self, energy: float) -> _Spectrum:
         """Those that are not too fast."""
@@ -155,7 +168,7 @@ class ModeSolver:
         inverses, pairs = np.linalg.eig(np.vstack([np.hstack([0 * one, one]), lower]))
         with np.errstate(divide="ignore", invalid="ignore"):
             factors = _POLE + 1 / inverses
-            rates = np.abs(np.log(np.abs(factors))) / self._period
+            rates = np.abs(np.log(np.abs(factors))) / self.period
         slow = rates < _FASTEST_FADE
         factors = factors[slow]
         vectors = np.zeros((len(self._within), len(factors)), complex)
@@ -231,7 +244,7 @@ class ModeSolver:
         waves, speeds, momenta = self._of_one_speed(factors[moving], pairs[:, moving])
 
         closed = ~moving
-        slowest = np.abs(np.r_[speeds * self._period, rates[closed] / self._period]).min(initial=1)
+        slowest = np.abs(np.r_[speeds * self.period, rates[closed] / self.period]).min(initial=1)
         gap = self._narrowest_gap(rates[closed], factors[closed], pairs[:, closed])
 
         sign = -1 if mirrored else 1
@@ -272,5 +285,5 @@ class ModeSolver:
             partners = np.abs(factors * factors[k].conj() - 1) < rates[k] / 2
             current = np.linalg.norm(self._current(pairs[:, partners], pairs[:, k : k + 1]))
             if current > 0:
-                narrowest = min(narrowest, rates[k] / current / self._period**2)
+                narrowest = min(narrowest, rates[k] / current / self.period**2)
         return float(narrowest)
