@@ -43,7 +43,7 @@ def barrier(potential: Callable[[Any], Any], energies: list[float]) -> str:
     exact = [devices.wire_transmission(e, potential, (-30, 30), 18 * np.pi) for e in energies]
     terms = [ds.term("potential", value=lambda x, y, z: potential(z))]
     cells = []
-    for scheme in ("calibrated", "high-order"):
+    for scheme in ("high-order", "calibrated"):
         model = ds.Model(devices.rod(9, 38), 1.0, scheme=scheme, terms=terms)
         errors = np.abs(passed(model, devices.leads_at(30), energies)[:, 1, 0] / exact - 1)
         cells.append(f"{errors.max():.2%} in `{scheme}`, with a median of {np.median(errors):.2%}")

@@ -17,6 +17,7 @@ from voxelize.shell import STEPS
 from .bends import correction
 from .flatwall import Hop
 from .hamiltonian import Hamiltonian
+from .hoppings import hoppings_of, on_site_equivalents
 from .matrices import expand, pauli, spin, time_reversed
 from .parts import Coupling, Gap, Pairing, Part, Peierls
 from .peierls import Phases, link_phases, with_phases
@@ -81,7 +82,12 @@ def assemble(
         else:
             raise InputError("Pairing needs a gapping whose copies are (1,) or (1, -1). Use mdm.")
     present = [c for c in (*bulk, *wall, *face) if np.any(c.amplitude) and np.any(c.matrix)]
-    return Hamiltonian(shell, tuple(present), tuple(face), bool(pairings), len(gap.copies) > 1)
+
+    # This cannot be read from the hoppings later, once they hold a gauge's phases.
+    equivalents = on_site_equivalents(hoppings_of(parts), shell)
+    added = sum(c.amplitude * np.trace(c.matrix).real / 4 for c in equivalents)
+    joins_copies = len(gap.copies) > 1
+    return Hamiltonian(shell, tuple(present), tuple(face), bool(pairings), joins_copies, added)
 
 
 def _near_stiff_face(shell: Shell, gap: Gap) -> Array:

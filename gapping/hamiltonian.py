@@ -23,6 +23,7 @@ class Hamiltonian:
     gap: tuple[Coupling, ...] = ()  # those of `couplings` that gap the inner face
     superconducting: bool = False  # the second four orbitals are holes
     gap_joins_copies: bool = False  # the gapping couples copies of the lattice, as MDM does
+    hopping_potential: Any = 0.0  # (n,) what the terms' hoppings add to the potential at k = 0
 
     @property
     def orbitals(self) -> int:
@@ -102,7 +103,7 @@ class Hamiltonian:
 
     def potential(self) -> Array:
         """(n,) the scalar potential that an electron feels on each site."""
-        total = np.zeros(len(self.shell))
+        total = np.zeros(len(self.shell)) + self.hopping_potential
         for coupling in self.couplings:
             if coupling.offset == ONSITE:
                 total += coupling.amplitude * np.trace(coupling.matrix[:4, :4]).real / 4
@@ -127,7 +128,9 @@ class Hamiltonian:
             for c in self.couplings
         }
         gap = tuple(copies[c] for c in self.gap if c in copies)
-        return replace(self, shell=shell, couplings=tuple(copies.values()), gap=gap)
+        added = np.broadcast_to(self.hopping_potential, len(self.shell))[source]
+        couplings = tuple(copies.values())
+        return replace(self, shell=shell, couplings=couplings, gap=gap, hopping_potential=added)
 
     def shifted(self, energy: float) -> Hamiltonian:
         """H - energy."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from voxelize.base.checks import checked_array
 from .matrices import expand
 
 ONSITE = (0, 0, 0)
+_STRONGEST = 1e7  # in lattice units: beside more, single precision loses the hopping
 _ROUNDING = 1e-10  # of a matrix's largest entry
 
 
@@ -26,7 +28,8 @@ class Coupling:
         matrix: (4, 4). On site it must be Hermitian, and may also be (n, 4, 4).
         amplitude: a number or (n,), real on site. Times the matrix, it is in the model's unit of
             energy.
-        offset: three whole numbers of lattice steps.
+        offset: three whole numbers of steps along the lattice's axes. Leads and periods turn those,
+            so make a term's hoppings with `Lattice.hoppings`, which takes the mesh's frame.
     """
 
     matrix: Any
@@ -90,6 +93,15 @@ def _hermitian(owner: str, value: Any, shapes: list[tuple[int, ...]]) -> Array:
     return matrix
 
 
+def _check_strength(owner: str, *factors: Any) -> None:
+    size = math.prod(float(np.abs(factor).max(initial=0)) for factor in factors)
+    if size > _STRONGEST:
+        raise InputError(
+            f"The {owner} is {size:.3g} times the bulk gap, and the limit is {_STRONGEST:g}. Check "
+            "its exponent and its unit."
+        )
+
+
 def checked_gap(owner: str, gap: Any, shell: Shell) -> Gap:
     """A gapping's result, once it is known to be sound."""
     if not isinstance(gap, Gap):
@@ -105,6 +117,8 @@ def checked_gap(owner: str, gap: Any, shell: Shell) -> Gap:
     if gap.rim is None and not shell.surface.closed:
         raise InputError(f"The {owner} gives no `rim`, so it cannot wall an open sheet. Use axial.")
     rim = None if gap.rim is None else _hermitian(owner, gap.rim, [block])
+    _check_strength(owner, onsite)
+    _check_strength(owner, scale)
     return Gap(onsite, scale, tuple(map(float, copies)), rim)
 
 
@@ -130,6 +144,8 @@ def _checked_pairing(owner: str, pairing: Pairing, sites: int, energy: float) ->
     size = checked_array(owner, "a pairing", pairing.amplitude, [(), (sites,)])
     phase = checked_array(owner, "a phase", pairing.phase, [(), (sites,)], real=True)
     scale = checked_array(owner, "a scale", pairing.scale, [()], real=True)
+    _check_strength(owner, energy, size)
+    _check_strength(owner, scale)
     return Pairing(energy * np.abs(size), phase + np.angle(size), float(scale))
 
 
@@ -145,8 +161,13 @@ def _checked_couplings(owner: str, coupling: Coupling, sites: int, energy: float
     size = energy * size
     if on_site:
         matrix = _hermitian(owner, coupling.matrix, [(4, 4), (sites, 4, 4)])
+        _check_strength(owner, size, matrix)
         pieces = expand(matrix) if matrix.ndim == 3 else [(matrix, np.ones(()))]
         return [Coupling(piece, size * weight) for piece, weight in pieces]
     matrix = checked_array(owner, "a matrix", coupling.matrix, [(4, 4)])
+    _check_strength(owner, size, matrix)
     steps = tuple(map(int, offset))
-    return [Coupling(matrix, size.real, steps), Coupling(1j * matrix, size.imag, steps)]
+    return [
+        replace(coupling, matrix=matrix, amplitude=size.real, offset=steps),
+        replace(coupling, matrix=1j * matrix, amplitude=size.imag, offset=steps),
+    ]

@@ -23,6 +23,12 @@ class End(NamedTuple):
     centre: Array
     normal: Array
 
+    def heights(self, points: Array) -> Array:
+        return np.asarray((points - self.centre) @ self.normal)
+
+    def projected(self, points: Array) -> Array:
+        return points - self.heights(points)[:, None] * self.normal
+
 
 def end_of(surface: Surface, name: str) -> End:
     if not len(members := surface.groups.get(name, ())):

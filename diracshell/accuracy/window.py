@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gapping import Coupling, Pairing, Peierls
+from gapping import Pairing, Peierls
 from gapping.hamiltonian import Hamiltonian
-from gapping.parts import ONSITE, Part
+from gapping.hoppings import changes_with_axes, doubler_energy, on_site_limit
+from gapping.parts import Part
 from voxelize import Shell
 from voxelize.base.arrays import Array
 from voxelize.base.errors import rounded
@@ -51,7 +52,7 @@ def strength_of(parts: Sequence[Part], shell: Shell) -> float:
     near = np.abs(shell.distances) < _SURFACE_DEPTH
     if shell.presence is not None:
         near[near] = shell.counts(shell.feet[near])
-    onsite = tuple(part for part in parts if isinstance(part, Coupling) and part.offset == ONSITE)
+    onsite = tuple(on_site_limit(parts, shell))
     sizes = [Hamiltonian(shell, onsite).onsite_norms(onsite)[near].max()]
 
     # A pairing with a scale is a hard wall, which is meant to be strong.
@@ -64,6 +65,13 @@ def strength_of(parts: Sequence[Part], shell: Shell) -> float:
 
 def too_strong(label: str, parts: Sequence[Part], shell: Shell, *, has_units: bool) -> list[str]:
     """A warning if a term, in lattice units, takes the cone out of the trusted window."""
+    if (nearest := doubler_energy(parts)) < WINDOW:
+        coarser = rounded(shell.spacing * (1 - nearest) / (1 - WINDOW), up=True)
+        return [
+            f"The {label} is too strong for the spacing: its hoppings bring states from the edge "
+            "of the lattice's zone into the trusted window. A term in k² does that more on a finer "
+            f"lattice, and would need a spacing of {coarser:g} or more."
+        ]
     size = strength_of(parts, shell)
     finer = spacing_for(size, shell.spacing)
     if finer is None:
@@ -78,6 +86,18 @@ def too_strong(label: str, parts: Sequence[Part], shell: Shell, *, has_units: bo
     return [
         f"The {label} is too strong for the spacing: its energy scale is {size / WINDOW:.3g} times "
         f"the trusted window. A spacing of {finer:g} would do."
+    ]
+
+
+def turned_hoppings(label: str, parts: Sequence[Part], axes: Array) -> list[str]:
+    """A warning if a term's hoppings follow a lattice whose `axes` are not the mesh's."""
+    if not changes_with_axes(parts, axes):
+        return []
+    return [
+        f"The {label} has hoppings along the lattice's axes, and this lattice is turned against "
+        "the mesh's, as leads and periods may need. So the hoppings have turned and their matrices "
+        "have not, which makes it another term. Make them with lattice.hoppings, which takes the "
+        "mesh's frame."
     ]
 
 

@@ -19,7 +19,9 @@ from ..model.model import Model
 from ..registry.entry import Entry
 from ..registry.loading import KINDS, local_entries
 from ..registry.registry import Registry, as_list
+from ..runtime.errors import PluginError
 from ..runtime.notices import silenced
+from .devices import TRIALS
 
 # The paper's sphere, in lattice steps. A smaller hollow is too rough for its LCM.
 _RADIUS = 11
@@ -53,7 +55,7 @@ class _Finding(NamedTuple):
 def check_plugin(
     name: Any, *, plugins: Any = (), options: Mapping[str, Any] | None = None
 ) -> list[Outcome]:
-    """Run the conformance checks, on a sphere of radius 11.
+    """Run the conformance checks, on a sphere of radius 11 and for a term also on turned devices.
 
     Args:
         name: of a plugin's function; or of a package or .py file, for all that it offers.
@@ -158,7 +160,15 @@ def _of_gapping(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator
 
 
 def _of_term(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
-    yield from _of_matrix(lambda: Model(shell, terms=[{"name": entry, **options}]))
+    terms = [{"name": entry, **options}]
+    yield from _of_matrix(lambda: Model(shell, terms=terms))
+    for check, trial in TRIALS.items():
+        try:
+            yield _Finding(check, *trial(terms))
+        except PluginError as error:
+            yield _Finding(check, False, str(error))
+        except InputError as error:  # not every term can repeat along a wire
+            yield _Finding(check, True, f"it is refused there. {error}")
 
 
 def _of_observable(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:

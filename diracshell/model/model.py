@@ -46,8 +46,7 @@ class Model:
         spacing: the lattice constant. By default it follows the surface's area and thin parts.
         gapping: "axial", "lcm", "mdm", a plugin's name, a gapping's function, or a dict of
             "name" and options.
-        scheme: "high-order", "calibrated" or "paper". By default the first, but for the
-            conductance between leads the second, which is far cheaper there.
+        scheme: "high-order", the default, "calibrated" or "paper".
         thickness: of the shell, in lattice steps. By default it grows with the size.
         wall_width: of the mass profile, in lattice steps.
         terms: potentials, fields and pairing, each made by `term`.
@@ -88,12 +87,10 @@ class Model:
         if not isinstance(units, Units | None):
             raise InputError(f"Give units as ds.Units('nm', 'Bi2Se3'), not {units!r}.")
         registry = Registry(plugins)
-        scheme_stated = scheme is not None
         if not isinstance(scheme, Scheme):
             scheme = Scheme.named(DEFAULT if scheme is None else scheme, wall_width)
         recipe = Recipe(
             scheme,
-            scheme_stated,
             units or Units(),
             _chosen(registry, "gappings", Term.named(gapping)),
             tuple(_chosen(registry, "terms", Term.of(term)) for term in as_list(terms)),
@@ -191,7 +188,9 @@ class Model:
             return to_builder(self.shell, self.hamiltonian)
         import_kwant()  # so that its lack shows before any work
         device = terminated(self._system, terminals_of(terminals))
-        announce(device.warnings)
+        announce(
+            own for own in device.system.warnings + device.warnings if own not in self.warnings
+        )
         return with_terminals(device)
 
     def plot(

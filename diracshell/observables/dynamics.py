@@ -158,11 +158,7 @@ def _upper_cone(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The filter, as a function of the energy. It starts from the potential under the packet."""
     weights = (np.abs(packet) ** 2).sum(axis=1)
-    dirac_point = sum(
-        np.average(coupling.amplitude, weights=weights) * coupling.matrix[:4, :4].trace().real / 4
-        for coupling in toolkit.couplings(model)
-        if not any(coupling.offset)
-    )
+    dirac_point = np.average(toolkit.potential_of(model), weights=weights)
 
     def weight(energy: np.ndarray) -> np.ndarray:
         kinetic = energy - dirac_point

@@ -33,6 +33,8 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, range) and value[_MOST_NUMBERS:]:
+        return repr(value)
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     if isinstance(value, Surface):

@@ -12,15 +12,17 @@ from voxelize.base.arrays import Array, length
 from voxelize.base.errors import InputError, finite, positive, whole
 
 from ..accuracy.checks import ON_SURFACE, kinetic_energies, probes
+from ..accuracy.hybridisation import is_trusted
 from ..accuracy.window import WINDOW, dirac_point, spacing_for, strength_of
 from ..model.base.options import wave_vectors
+from ..model.leads.core import hollowed
 from ..model.model import Model, system_of
 from ..runtime import progress
 from ..runtime.threads import parallel, serial_blas
 from ..solvers.sweeps.bloch import BlochBasis, Family, folded, grid_of
 from ..states.bands import bands_of
 from ..states.chern import Chern, chern_of
-from ..states.endless import Endless, LeastGap
+from ..states.endless import LeastGap
 
 _MOST_MOMENTA = 300_000
 _BATCH = 64  # wave vectors between two reports of progress
@@ -79,7 +81,12 @@ class Zone:
             raise InputError("This gapping would give each band twice. Use axial or lcm.")
         self._periods = model.periods
         self._unit = system.lattice_energy
-        self._endless = Endless(system.hamiltonian, self._unit, system.recipe.scheme.width)
+        self._is_trusted = is_trusted(system.shell, system.recipe.scheme)
+
+        # What needs none of the model's sites can do without a false channel in a thin wire's core.
+        hollow = hollowed(system, system.shell, np.arange(len(system.shell)))
+        self._hollowed = system if hollow is None else system.on(hollow)
+        self._endless = system.endless(self._hollowed.hamiltonian)
         self._probes = probes(system.hamiltonian, system.recipe.scheme.width)
         self._basis: tuple[tuple[float, float], BlochBasis] | None = None
         self.reciprocal = 2 * np.pi * np.linalg.pinv(self._periods).T
@@ -116,7 +123,7 @@ class Zone:
         Returns:
             (m, count) ascending energies, and what limits their accuracy.
         """
-        system = self._system
+        system = self._hollowed
         hamiltonian = system.hamiltonian
         centre = 0.0 if hamiltonian.superconducting else dirac_point(hamiltonian)
         family = Family(hamiltonian.shifted(centre))
@@ -186,6 +193,7 @@ class Zone:
                 dipoles = _dipoles(energies, states, basis.projected.matrix(slopes), rest)
             energies = energies + centre
             trusted = kinetic_energies(self._system.hamiltonian, energies, potential) <= WINDOW
+            trusted &= self._is_trusted
             return BlochLevels(self._unit * energies, layer >= ON_SURFACE, trusted, weight, dipoles)
 
         items = list(zip(phases, basis.may_hold(phases), strict=True))

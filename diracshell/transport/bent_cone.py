@@ -44,8 +44,8 @@ def warnings(
     worst = np.argmax(shares)
     return [
         f"The lattice's cone bends, and the conductance is so steep at the energy "
-        f"{energies[probes[worst]]:.4g} that it may be off by {shares[worst]:.0%} there. Use the "
-        f"scheme high-order or a spacing under {model.spacing:g}, or give a tolerance for error "
+        f"{energies[probes[worst]]:.4g} that it may be off by {shares[worst]:.0%} there. Use a "
+        f"spacing under {model.spacing:g} and the default scheme, or give a tolerance for error "
         "bars."
     ]
 

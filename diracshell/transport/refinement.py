@@ -136,7 +136,7 @@ def _steep(leeway: float) -> str:
     return (
         f"the lattice's velocity is good to {leeway:.2%} at any spacing, and at some energies the "
         "result changes more than the tolerance over that. Keep away from thresholds and "
-        "resonances, give a temperature, or use the scheme high-order."
+        "resonances, or give a temperature. The default scheme has the best velocity."
     )
 
 

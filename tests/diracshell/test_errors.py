@@ -161,6 +161,7 @@ PACKET = {"times": 1.0, "centre": (0, 0, 7), "width": 2.0, "momentum": (0.3, 0, 
     ("name", "options", "words"),
     [
         ("potential", {"value": 1e300}, "reaches 1e\\+300, and the limit is"),
+        ("potential", {"value": 1e40}, "1e\\+40 times the bulk gap"),
         ("potential", {"value": "1e300 * z"}, "Check its exponent"),
         ("potential", {"value": lambda x, y, z: 1e300 * z}, "Check its exponent"),
         ("wave_packet", PACKET | {"width": 1e300}, "width is 1e\\+300, and the limit is"),
@@ -225,3 +226,8 @@ def test_no_error_is_longer_than_a_page(cli):
     ran = cli("inspect", "a/" * 10**5 + "b.stl")
     ran.refused("Cannot use a/a/", "Check")
     assert len(ran.err) < 5000
+
+
+def test_a_long_range_is_recorded_without_its_numbers(small):
+    result = ds.Model(small).observe(lambda model, among: {"one": 1.0}, among=range(10**6))
+    assert result.record["observable"]["among"] == "range(0, 1000000)"

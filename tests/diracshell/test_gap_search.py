@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import trimesh
+from devices import proximitized, rod
 from marks import expects
 from shapes import flat
 
@@ -61,3 +62,18 @@ def test_the_quadrature_finds_a_narrow_peak_of_curvature_between_its_nodes():
     assert found["gap"] == pytest.approx(0.002, rel=0.1)
     assert np.linalg.norm(found["gap_momentum"]) == pytest.approx(np.hypot(0.031, 0.017), rel=0.02)
     assert abs(found["hall_conductance"]) == 0.5
+
+
+@pytest.mark.slow
+@expects("thin parts")
+def test_the_gap_of_a_film_that_is_too_thin_for_the_lattice_has_no_chern_number():
+    model = ds.Model(trimesh.creation.box((6, 6, 6)), 1.5, periods=[(6, 0, 0), (0, 6, 0)])
+    with pytest.warns(ds.AccuracyWarning, match="has no Chern number"):
+        assert np.isnan(model.observe("topology")["chern_number"])
+
+
+@pytest.mark.slow
+def test_a_periodic_wire_too_thin_for_the_default_hollow_is_topological_at_half_a_quantum():
+    model = ds.Model(rod(4.5, 1.5), 1.0, periods=[(0, 0, 3)], terms=proximitized(0.5, 0.04))
+    assert not model.shell.gapped.any()
+    assert model.observe("topology")["majorana_number"] == -1

@@ -129,15 +129,34 @@ def test_disorder_ends_at_the_cut(wire):
     cell, clean = (toolkit.lead_cell(model, leads_at(5)[1]) for model in (dirty, ds.Model(wire)))
     assert abs(cell.within - clean.within).max() == 0
     assert "ends at the cut" in cell.record["terms"][0]["holds"]
-    assert cell.warnings == []
+    assert toolkit.Device(dirty, leads_at(5)).warnings == []
+
+
+@pytest.mark.parametrize("observable", ["bands", "topology"])
+def test_a_lead_by_itself_says_that_it_lacks_the_disorder(wire, observable):
+    def warnings(strength):
+        dirt = ds.term("disorder", strength=strength, length=2)
+        model = ds.Model(wire, scheme="calibrated", terms=[dirt])
+        options = {"momenta": 0, "count": 2} if observable == "bands" else {}
+        return model.observe(observable, lead=leads_at(5)[1], **options).warnings
+
+    assert warnings(0) == []
+    with pytest.warns(ds.AccuracyWarning, match="'disorder' ends where a lead starts"):
+        warnings(0.1)
+
+
+def test_a_gate_that_a_lead_replaces_is_reported(wire):
+    model = ds.Model(wire, terms=[ds.term("potential", value=0.1, region="z > 9")])
+    (message,) = toolkit.Device(model, leads_at(5)).warnings
+    assert "'potential' has no effect" in message
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "potential", "energies", "within"),
     [
-        (None, pn_junction, [0, 0.04, 0.12], 0.005),
-        ("high-order", gate, [0.08, 0.12], 0.005),
+        ("calibrated", pn_junction, [0, 0.04, 0.12], 0.005),
+        (None, gate, [0.08, 0.12], 0.005),
     ],
 )
 def test_junction_and_gate_match_the_transfer_matrix(scheme, potential, energies, within):
@@ -149,9 +168,9 @@ def test_junction_and_gate_match_the_transfer_matrix(scheme, potential, energies
 
 @pytest.mark.slow
 @expects("bent cone")
-def test_a_gate_in_the_default_scheme_is_good_to_two_percent_or_flagged():
+def test_a_gate_in_the_scheme_calibrated_is_good_to_two_percent_or_flagged():
     term = ds.term("potential", value=lambda x, y, z: gate(z))
-    model = ds.Model(rod(9, 38), 1.0, terms=[term])
+    model = ds.Model(rod(9, 38), 1.0, scheme="calibrated", terms=[term])
     for energy in (0.08, 0.1, 0.12, 0.14, 0.2, 0.22):
         result = model.observe("conductance", terminals=leads_at(30), energies=energy)
         exact = wire_transmission(energy, gate, (-30, 30), 18 * np.pi)

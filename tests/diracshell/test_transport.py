@@ -43,13 +43,13 @@ def test_steps_and_scattering_states(thin):
 
 @pytest.mark.slow
 @expects("leak")
-def test_result_records_the_scheme_that_the_leads_took():
+def test_leads_and_contacts_have_one_default_scheme():
     model = ds.Model(systems.wire(3, 16), 1.0, thickness=4)
     through_leads = model.observe("conductance", terminals=LEADS, energies=0.1)
     through_contacts = model.observe(
         "conductance", terminals=[ds.Contact("z > 7"), ds.Contact("z < -7")], energies=0.1
     )
-    assert through_leads.record["scheme"]["name"] == "calibrated"
+    assert through_leads.record["scheme"]["name"] == "high-order"
     assert through_contacts.record["scheme"]["name"] == "high-order"
 
 

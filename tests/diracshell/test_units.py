@@ -50,3 +50,19 @@ def test_a_slow_velocity_keeps_its_meaning():
 def test_slips(typed, words):
     with pytest.raises(ds.InputError, match=words):
         ds.Units("nm", typed)
+
+
+def test_the_warning_reaches_results_commands_and_studies(small, cli, tmp_path):
+    with pytest.warns(ds.AccuracyWarning, match="ħv in meV nm"):
+        model = ds.Model(small, units=ds.Units("nm", 330))
+    assert "ħv in meV nm" in model.observe("spectrum", levels=2).warnings[0]
+    job = ("spectrum", "sphere(7)", "--spacing=1", "--levels=2", "--length-unit=nm", "--json")
+    assert "ħv in eV Å" in cli(*job, "--velocity=3.3").json["warnings"][0]
+    energies = cli(*job, "--velocity=3.3 eV Å").json["energies"]
+    assert energies == pytest.approx([330 / 7] * 2, rel=0.02)
+    (tmp_path / "a.toml").write_text(
+        'meshes = ["sphere(7)"]\nobservables = [{ name = "spectrum", levels = 2 }]\n'
+        'model = { spacing = 1, units = { length = "nm", velocity = 5e7 } }'
+    )
+    warnings = cli("run", tmp_path / "a.toml", "--workers=1", "--json").json["warnings"]
+    assert any("v in cm/s, give 500000" in warning for warning in warnings)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,20 +19,22 @@ from voxelize import Shell
 from voxelize.base.arrays import Array
 from voxelize.base.checks import checked_array
 
+from ...accuracy.hybridisation import hybridisation
 from ...accuracy.shape import shape_warnings
 from ...accuracy.superflow import superflow_warnings
-from ...accuracy.window import too_strong
+from ...accuracy.window import too_strong, turned_hoppings
 from ...registry.entry import Entry
 from ...registry.registry import Registry
 from ...solvers.eigen import Method, solved
 from ...solvers.solution import Solution
 from ...states.eigenstates import Eigenstates
+from ...states.endless import Endless
 from ...states.search import Request, find_states
 from .coarser import Coarsening
 from .lattice import Lattice
 from .marks import Marked, regions_of
 from .periodicity import at_zone_centre, check_periodic
-from .units import Units
+from .units import Units, velocity_warnings
 
 
 class Chosen(NamedTuple):
@@ -44,20 +46,13 @@ class Chosen(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """All that makes a model but its shell. `scheme_stated` is false where that is the default."""
+    """All that makes a model but its shell."""
 
     scheme: Scheme
-    scheme_stated: bool
     units: Units
     gapping: Chosen
     terms: tuple[Chosen, ...]
     registry: Registry
-
-    def preferring(self, scheme: str) -> Recipe:
-        """The same in another scheme, unless the user has chosen one."""
-        if self.scheme_stated:
-            return self
-        return replace(self, scheme=Scheme.named(scheme, self.scheme.width))
 
     def parts(self, lattice: Lattice) -> list[list[Part]]:
         """Each term's parts on a lattice, in lattice units."""
@@ -111,6 +106,7 @@ class System:
         has_units = recipe.units.length is not None
         for term, own in zip(recipe.terms, self.parts, strict=True):
             lattice.warnings.extend(too_strong(term.entry.label, own, shell, has_units=has_units))
+            lattice.warnings.extend(turned_hoppings(term.entry.label, own, shell.grid.frame))
         if shell.surface.periods is not None:
             labels = [term.entry.label for term in recipe.terms]
             check_periodic(shell, labels, self.parts, self._parts_on, recipe.units)
@@ -123,6 +119,7 @@ class System:
         # Other repairs leave the surface what it was, but sealing a hole may change its physics.
         sealed = [f"{r.capitalize()}." for r in shell.surface.repairs if r.startswith("sealed")]
         self.warnings = shape_warnings(shell, recipe.scheme) + sealed + lattice.warnings
+        self.warnings += velocity_warnings(recipe.units)
         self.warnings += superflow_warnings(shell, parts, self.lattice_energy)
 
     def _parts_on(self, shell: Shell) -> list[list[Part]]:
@@ -152,6 +149,14 @@ class System:
     def on(self, shell: Shell) -> System:
         """The same on another shell."""
         return System(self.recipe, shell)
+
+    def endless(self, hamiltonian: Hamiltonian) -> Endless:
+        """Its own periodic Hamiltonian, or that of one of its leads, with its units and errors."""
+        scheme = self.recipe.scheme
+        coupled = hybridisation(self.shell, self.shell.spacing, scheme)
+        return Endless(
+            hamiltonian, self.lattice_energy, scheme.width, coupled.shift * coupled.level
+        )
 
     def solve(self, request: Request, method: Method = solved) -> tuple[Eigenstates, Solution]:
         """The states, and the solver's own answer. No warning is announced."""

@@ -26,7 +26,8 @@ CELLS = 6  # that an arm has after its bend
 TYPICAL = 2  # the cell that stands for all: neither end of the arm acts on it, or on the next
 
 _STRAIN = 0.03  # of the bend's outer side. It reflects only within about this share of a threshold
-_HAIR = 1e-3  # steps past the cut, where terms are read: a gate that ends at the cut has ended
+HAIR = 1e-3  # steps past the cut, where terms are read: a gate that ends at the cut has ended
+PROBE = 2.0  # steps past the cut, where a term is read again to see whether it still changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,7 @@ def arm_of(shell: Shell, cut: Cut, vector: Array, offsets: Array) -> Arm:
         *(shell.inner, shell.outer),
         endless=grid.axes @ cut.normal,
         presence=at_cut_only(cut, shell.spacing),
-    ).standing_at(at_cut[source] + _HAIR * shell.spacing * cut.normal, anchors)
+    ).standing_at(at_cut[source] + HAIR * shell.spacing * cut.normal, anchors)
     places, turns = bend(grid.positions(cells))
     return Arm(cut, piece, places, turns, np.argsort(order)[periodic], step, bend.angle)
 

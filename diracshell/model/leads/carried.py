@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from gapping import Coupling, Pairing, Peierls, pauli, spin
+from gapping.hoppings import on_site_limit
 from gapping.parts import Part
 from voxelize.base.arrays import Array
 
+from ...accuracy.window import turned_hoppings
 from ..base.lattice import Lattice
 from ..base.system import Recipe
-from .arm import TYPICAL, Arm
+from .arm import HAIR, PROBE, TYPICAL, Arm
+from .terminals import EndLead, Lead
 
 _UNIFORM = 1e-7  # in lattice units: two cells that differ by more are not the same
-_PROBE = 2.0  # steps past the cut, where a term is read again to see whether it still changes
 _NOTABLE = 0.01  # of ħv/R, over a length R: a smaller change of a term gets no warning
 _STRAIGHT = 1e-9  # radians
+
+APERIODIC = "nothing: it differs from cell to cell"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +36,32 @@ class Carried:
     warnings: list[str]
 
 
-def carried(recipe: Recipe, arm: Arm, *, paired: bool) -> Carried:
-    """Each term at its value on the cut, pairing only if `paired`. Fields are left to `gauge`."""
+def carried(recipe: Recipe, arm: Arm, lead: Lead) -> Carried:
+    """Each term at its value on the cut, or at a named end. Fields are left to `gauge`."""
     unit = recipe.units.energy / arm.shell.spacing
-    radius = _radius(arm)
     name = arm.cut.name.lower()
-    at_cut, further = (
-        recipe.parts(Lattice(shell, recipe.units)) for shell in (arm.shell, arm.further_out(_PROBE))
-    )
+    paired = lead.superconducting
+    stub = lead.stub / arm.shell.spacing if isinstance(lead, EndLead) else 0.0
+
+    def read(steps: float) -> list[list[Part]]:
+        return recipe.parts(Lattice(arm.further_out(steps - stub), recipe.units, turns=arm.turns))
+
+    # Past a plane the mesh shows where a term ends. At a named end that is not so plain.
+    at_cut = read(0)
+    behind = read(-2 * HAIR) if isinstance(lead, EndLead) else at_cut
+    readings = zip(recipe.terms, behind, at_cut, read(PROBE), strict=True)
+
     found = Carried([], [], [], [])
-    for (entry, _), parts, later in zip(recipe.terms, at_cut, further, strict=True):
+    for (entry, _), earlier, parts, later in readings:
         pairings = [part for part in parts if paired and isinstance(part, Pairing)]
-        couplings = _couplings(parts, arm, paired=paired)
-        size = _largest(couplings, arm.cells[TYPICAL], arm)
+        before, couplings, after = (
+            _couplings(own, arm, paired=paired) for own in (earlier, parts, later)
+        )
+        size = _largest(couplings, arm)
         if entry.ends_at_leads or (not size and any(isinstance(p, Pairing) for p in parts)):
             holds: dict[str, Any] = {"holds": "nothing: it ends at the cut"}
         elif not _periodic(couplings, arm):
-            holds = {"holds": "nothing: it differs from cell to cell"}
+            holds = {"holds": APERIODIC}
             found.warnings.append(
                 f"The {entry.label} differs from one cell of {name} to the next, even at one "
                 "place, so it ends at the cut. If that is meant, mark it with "
@@ -57,24 +70,42 @@ def carried(recipe: Recipe, arm: Arm, *, paired: bool) -> Carried:
         elif any(isinstance(part, Peierls) for part in parts) and not size:
             holds = {"holds": "its field"}
         else:
-            shift = _mean_shift(couplings, arm.cells[TYPICAL], arm)
+            normal = _couplings(parts, arm, paired=False)
+            shift = _mean_shift(normal, arm)
             holds = {"holds": "its value at the cut", "largest": size * unit, "shift": shift * unit}
             typical = arm.typical()
-            normal = _couplings(parts, arm, paired=False)
             found.couplings.extend(replace(c, amplitude=c.amplitude[typical]) for c in normal)
             found.pairings.extend(_repeated(pairing, typical) for pairing in pairings)
-            change = [
-                replace(c, amplitude=-c.amplitude) for c in _couplings(later, arm, paired=paired)
-            ]
-            slope = _largest(couplings + change, arm.cells[TYPICAL], arm) / _PROBE
-            if slope * radius**2 > _NOTABLE:
+            found.warnings.extend(turned_hoppings(entry.label, normal, _axes(arm)))
+            slope = _largest(couplings + _negated(after), arm) / PROBE
+            if slope * _radius(arm) ** 2 > _NOTABLE:
                 found.warnings.append(
                     f"The {entry.label} still changes where {name} cuts it, by "
                     f"{slope * unit / arm.shell.spacing:.2g} a unit of length. The lead keeps its "
                     "value at the cut. Cut further out if that is not meant."
                 )
+        if not entry.ends_at_leads and _stops(before, couplings, arm):
+            found.warnings.append(
+                f"The {entry.label} stops exactly at the end where {name} starts, so the lead "
+                "lacks it. To carry it on, let its `region` reach past that end."
+            )
         found.record.append({"name": entry.name, **holds})
     return replace(found, couplings=_in_the_lattice(found.couplings, arm))
+
+
+def _axes(arm: Arm) -> Array:
+    """The lattice's axes, as they lie in the straight lead."""
+    return np.asarray(arm.shell.grid.axes @ arm.turns[arm.cells[TYPICAL, 0]].T)
+
+
+def _negated(couplings: list[Coupling]) -> list[Coupling]:
+    return [replace(c, amplitude=-c.amplitude) for c in couplings]
+
+
+def _stops(before: list[Coupling], after: list[Coupling], arm: Arm) -> bool:
+    """Whether a term drops in a step, on any part of the lead's perimeter."""
+    drop = _norms(before, arm) - _norms(after, arm)
+    return bool(drop.max(initial=0) * _radius(arm) > _NOTABLE)
 
 
 def _radius(arm: Arm) -> float:
@@ -99,20 +130,31 @@ def _repeated(pairing: Pairing, typical: Array) -> Pairing:
     return Pairing(amplitude, np.broadcast_to(pairing.phase, len(typical))[typical], pairing.scale)
 
 
-def _largest(couplings: list[Coupling], sites: Array, arm: Arm) -> float:
-    """The largest norm of what the couplings put on a site or link of the wall."""
-    sites = sites[np.abs(arm.shell.distances[sites]) < 1]
+def _wall(arm: Arm) -> Array:
+    """The sites of a cell that lie at the surface."""
+    sites = arm.cells[TYPICAL]
+    return np.asarray(sites[np.abs(arm.shell.distances[sites]) < 1])
+
+
+def _norms(couplings: list[Coupling], arm: Arm) -> Array:
+    """For each site of the wall, the largest norm of what the couplings put on it or its links."""
+    sites = _wall(arm)
     sums: dict[tuple[int, ...], Any] = {}
     for c in couplings:
         sums[c.offset] = sums.get(c.offset, 0) + c.amplitude[sites, None, None] * c.matrix
-    return max((np.linalg.norm(s, 2, axis=(1, 2)).max(initial=0) for s in sums.values()), default=0)
+    norms = [np.linalg.norm(blocks, 2, axis=(1, 2)) for blocks in sums.values()]
+    return np.max([np.zeros(len(sites)), *norms], axis=0)
 
 
-def _mean_shift(couplings: list[Coupling], sites: Array, arm: Arm) -> float:
+def _largest(couplings: list[Coupling], arm: Arm) -> float:
+    return float(_norms(couplings, arm).max(initial=0))
+
+
+def _mean_shift(couplings: list[Coupling], arm: Arm) -> float:
     """How far the couplings move the Dirac point, in the mean over the wall."""
-    sites = sites[np.abs(arm.shell.distances[sites]) < 1]
-    on_site = [c for c in couplings if not any(c.offset)]
-    return float(sum(c.amplitude[sites].mean() * c.matrix.diagonal().real.mean() for c in on_site))
+    on_site = on_site_limit(couplings, arm.shell)
+    shifts = [c.amplitude[_wall(arm)].mean() * np.trace(c.matrix).real / 4 for c in on_site]
+    return float(sum(shifts))
 
 
 def _periodic(couplings: list[Coupling], arm: Arm) -> bool:

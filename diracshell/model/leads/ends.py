@@ -1,48 +1,94 @@
-"""Leads that name an end of the shape."""
+"""Leads that name an end of the shape.
+
+The mesh is drawn out past such an end, so that the device is the shape itself, whatever the
+spacing. Where the walls meet the end at an angle, as a cone's do, the shell there still bends round
+the corner. The lead's plane then lies further out, after a straight stub.
+"""
 
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from voxelize import Shell, build_shell
+from voxelize import Shell, Surface, build_shell
+from voxelize.base.arrays import area_vectors, unit
 from voxelize.base.checks import direction
-from voxelize.ends import drawn_out, end_of
+from voxelize.ends import WALLS, End, drawn_out, end_of
 
 from ..base.system import System
 from .directions import orientation
+from .end_terms import continued
 from .terminals import Contact, EndLead, Lead
 
 Terminal = TypeVar("Terminal", bound=Lead | Contact)
-_CLEARANCE = 8.0  # steps beyond the shell's depth, so that no site at the cut feels the new end
+
+# In lattice steps.
+_CLEARANCE = 8.0  # beyond the shell's depth, so that no site at the cut feels the new end
+_PAST_THE_CORNER = 3.0  # beyond the shell's depth, so that no site at the cut feels a corner
+_BEHIND = 2.0  # the longest link: so far behind its cut, the mesh must be what the lead is
+_STRAIGHT = 0.01  # the change of the signed distance over that way, on a wall that slants by 0.3°
 
 
 def at_their_ends(system: System, terminals: list[Terminal]) -> tuple[System, list[Terminal]]:
-    """Each such lead as a plane right at its end, and a system whose mesh reaches past that.
-
-    So the device is the shape itself, whatever the spacing.
-    """
-    placed: list[Any] = list(terminals)
-    names = []
-    for k, lead in enumerate(terminals):
-        if isinstance(lead, Lead) and isinstance(lead.point, str):
-            end = end_of(system.shell.surface, lead.point)
-            placed[k] = EndLead(*end, None, lead.superconducting, lead.point)
-            names.append(lead.point)
-    if not names:
-        return system, placed
+    """Each such lead as a plane, and a system whose mesh reaches past that."""
+    named = {
+        k: lead
+        for k, lead in enumerate(terminals)
+        if isinstance(lead, Lead) and isinstance(lead.point, str)
+    }
+    if not named:
+        return system, terminals
+    ends = {lead.point: end_of(system.shell.surface, lead.point) for lead in named.values()}
     normals = tuple(
-        tuple(direction("normal", own.normal)) for own in placed if isinstance(own, Lead)
+        tuple(ends[lead.point].normal if k in named else direction("normal", lead.normal))
+        for k, lead in enumerate(terminals)
+        if isinstance(lead, Lead)
     )
-    return system.on(_longer(system.shell, tuple(dict.fromkeys(names)), normals)), placed
+    shell, stubs = _longer(system.shell, tuple(ends), normals)
+
+    placed: list[Any] = list(terminals)
+    for k, lead in named.items():
+        centre, normal = ends[lead.point]
+        stub = stubs[lead.point]
+        point = centre + stub * normal
+        placed[k] = EndLead(point, normal, None, lead.superconducting, lead.point, stub)
+    terms = tuple(continued(term, shell, ends) for term in system.recipe.terms)
+    return System(replace(system.recipe, terms=terms), shell), placed
 
 
 @functools.lru_cache(1)
-def _longer(shell: Shell, names: tuple[str, ...], normals: tuple[tuple[float, ...], ...]) -> Shell:
-    surface = shell.surface
+def _longer(
+    shell: Shell, names: tuple[str, ...], normals: tuple[tuple[float, ...], ...]
+) -> tuple[Shell, dict[str, float]]:
+    """The shell with those ends drawn out, and the length of each one's stub."""
+
+    def with_stubs(stubs: dict[str, float]) -> Surface:
+        surface = shell.surface
+        for name, stub in stubs.items():
+            surface = drawn_out(surface, name, stub + (shell.inner + _CLEARANCE) * shell.spacing)
+        return surface
+
+    stubs = dict.fromkeys(names, 0.0)
+    surface = with_stubs(stubs)
     for name in names:
-        surface = drawn_out(surface, name, (shell.inner + _CLEARANCE) * shell.spacing)
+        if not _is_straight(surface, name, end_of(shell.surface, name), shell):
+            stubs[name] = (max(shell.inner, shell.outer) + _PAST_THE_CORNER) * shell.spacing
+    if any(stubs.values()):
+        surface = with_stubs(stubs)
     axes, _ = orientation(np.array(normals), shell.grid.axes)
-    return build_shell(surface, shell.spacing, inner=shell.inner, outer=shell.outer, axes=axes)
+    longer = build_shell(surface, shell.spacing, inner=shell.inner, outer=shell.outer, axes=axes)
+    return longer, stubs
+
+
+def _is_straight(surface: Surface, name: str, end: End, shell: Shell) -> bool:
+    """Whether the signed distance just behind an end is that in its plane, at all depths."""
+    corners = surface.vertices[surface.faces[surface.groups[WALLS.format(name)]]]
+    depths = shell.spacing * np.array([-shell.inner, 0, shell.outer])[:, None, None]
+    points = end.projected(corners.mean(axis=1)) + depths * unit(area_vectors(corners))
+    points = points.reshape(-1, 3)
+    behind = points - _BEHIND * shell.spacing * end.normal
+    change = np.abs(surface.distance(points) - surface.distance(behind)).max()
+    return bool(change < _STRAIGHT * shell.spacing)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -101,8 +102,14 @@ def offsets_of(hamiltonian: Hamiltonian) -> list[tuple[int, ...]]:
     return sorted({coupling.offset for coupling in hamiltonian.couplings} - {ONSITE})
 
 
-def join(system: System, sites: Array, arms: list[Arm], held: list[Carried]) -> Joined:
-    """The system on its `sites`, and the arms with what each holds."""
+def join(
+    system: System,
+    sites: Array,
+    in_device: Sequence[Coupling | Pairing],
+    arms: list[Arm],
+    held: list[Carried],
+) -> Joined:
+    """The system's `sites` with the parts `in_device`, and the arms with what each holds."""
     shell = system.shell
     offsets = offsets_of(system.hamiltonian)
     _check_apart(shell, sites, arms, np.array(offsets))
@@ -135,10 +142,10 @@ def join(system: System, sites: Array, arms: list[Arm], held: list[Carried]) -> 
             Pairing(spread(p.amplitude, own), spread(p.phase, own), p.scale)
             for p in in_arm.pairings
         ]
-    for part in (part for own in system.parts for part in own):
+    for part in in_device:
         if isinstance(part, Coupling):
             couplings.append(replace(part, amplitude=spread(part.amplitude, device, sites)))
-        elif isinstance(part, Pairing):
+        else:
             amplitude, phase = (spread(v, device, sites) for v in (part.amplitude, part.phase))
             parts.append(Pairing(amplitude, phase, part.scale))
 
@@ -163,7 +170,7 @@ def _summed(couplings: list[Coupling]) -> list[Part]:
     for c in couplings:
         key = (np.asarray(c.matrix, complex) + 0).tobytes(), c.offset
         sums[key] = replace(c, amplitude=c.amplitude + sums[key].amplitude) if key in sums else c
-    return list(sums.values())
+    return [c for c in sums.values() if c.amplitude.any()]
 
 
 def _slowings(arms: list[Arm], scheme: Scheme) -> list[Array]:

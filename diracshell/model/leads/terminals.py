@@ -33,9 +33,15 @@ class Lead:
 
 @dataclass(frozen=True)
 class EndLead(Lead):
-    """The lead of a named end, once that is drawn out. It continues that end's walls alone."""
+    """The lead of a named end, once that is drawn out. It continues that end's walls alone.
+
+    Attributes:
+        end: the name.
+        stub: how far its plane lies past that end, in the mesh's unit.
+    """
 
     end: str = ""
+    stub: float = 0.0
 
 
 @dataclass(frozen=True)

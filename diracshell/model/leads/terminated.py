@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gapping import Coupling, Pairing
+from gapping.parts import Part
 from voxelize import InputError
 from voxelize.base.arrays import Array
 
@@ -22,13 +24,12 @@ from .cell import LeadCell, blocks_of
 from .contact import ContactLayer, layer_of
 from .core import hollowed
 from .cut import cut_warnings
+from .end_terms import device_parts
 from .ends import at_their_ends
 from .joined import Joined, join, offsets_of
 from .layout import Plane, arms_of, cuts_of, device_of
 from .marks import terminal_marks
 from .terminals import Contact, Lead
-
-LEAD_SCHEME = "calibrated"  # links of two steps would triple the work, and double a lead's cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class Terminated:
         sites: those of `joined` up to each lead's interface. The terminals count within these.
         matrix: H on them, in the unit of energy.
         terminals: a cell or a layer for each.
+        dropped: a warning for each term that acts only on the mesh which was cut away.
     """
 
     system: System
@@ -48,13 +50,17 @@ class Terminated:
     sites: Array
     matrix: Any
     terminals: list[LeadCell | ContactLayer]
+    dropped: list[str]
 
     @property
     def warnings(self) -> list[str]:
         """Those of the terminals and the shell, which the system's own leave out."""
         leads = [terminal for terminal in self.terminals if isinstance(terminal, LeadCell)]
         messages = [message for lead in leads for message in lead.warnings]
-        return messages + depth_warnings(self.system.shell, self.system.recipe.scheme)
+        messages += self.dropped + depth_warnings(self.system.shell, self.system.recipe.scheme)
+        return [
+            message for message in dict.fromkeys(messages) if message not in self.system.warnings
+        ]
 
 
 def _require_finite(system: System) -> None:
@@ -73,7 +79,7 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
         )
     system, terminals = at_their_ends(system, terminals)
     planes = {k: Plane.of(t, f"Lead {k}") for k, t in enumerate(terminals) if isinstance(t, Lead)}
-    recipe = system.recipe.preferring(LEAD_SCHEME) if planes else system.recipe
+    recipe = system.recipe
     found = cuts_of(system.shell, tuple(planes.values()), system.hamiltonian.reach)
     cuts = dict(zip(planes, found.cuts, strict=True))
     layers = {
@@ -89,15 +95,15 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
         system = System(recipe, shell)
 
     arms = arms_of(found, tuple(offsets_of(system.hamiltonian)))
-    paired = [t.superconducting for t in terminals if isinstance(t, Lead)]
-    held = [carried(recipe, arm, paired=own) for arm, own in zip(arms, paired, strict=True)]
-    for arm, own, wanted in zip(arms, held, paired, strict=True):
-        if wanted and not own.pairings:
+    leads = [terminal for terminal in terminals if isinstance(terminal, Lead)]
+    held = [carried(recipe, arm, own) for arm, own in zip(arms, leads, strict=True)]
+    for arm, own, stated in zip(arms, held, leads, strict=True):
+        if stated.superconducting and not own.pairings:
             raise InputError(
                 f"{arm.cut.name} is to be superconducting, but there is no pairing at its cut. Add "
                 "a pairing whose region reaches past the cut."
             )
-    joined = join(system, sites, arms, held)
+    joined = join(system, sites, device_parts(system, terminals), arms, held)
     matrix = joined.hamiltonian.sparse()
 
     made: dict[int, LeadCell | ContactLayer] = {}
@@ -116,7 +122,30 @@ def terminated(system: System, terminals: list[Lead | Contact]) -> Terminated:
     matrix = matrix[rows][:, rows]
     matrix.data *= system.lattice_energy
     system = system.marked(partial(terminal_marks, found.shell, sites, terminals, cuts))
-    return Terminated(system, joined, np.flatnonzero(inside), matrix, ordered)
+    dropped = _dropped(system, sites, held)
+    return Terminated(system, joined, np.flatnonzero(inside), matrix, ordered, dropped)
+
+
+def _acts_on(parts: list[Part], system: System) -> Array:
+    """(n,) whether a term has a coupling or a pairing on each site."""
+    acts = np.zeros(len(system.shell), bool)
+    for part in parts:
+        if isinstance(part, Coupling | Pairing):
+            acts |= part.amplitude != 0
+    return acts
+
+
+def _dropped(system: System, sites: Array, held: list[Carried]) -> list[str]:
+    messages = []
+    for k, (term, parts) in enumerate(zip(system.recipe.terms, system.parts, strict=True)):
+        acts = _acts_on(parts, system)
+        in_a_lead = any(own.record[k].get("largest") for own in held)
+        if acts.any() and not acts[sites].any() and not in_a_lead:
+            messages.append(
+                f"The {term.entry.label} has no effect: it acts only on a part of the mesh that a "
+                "lead replaces, or that no terminal reaches. Move it between the terminals."
+            )
+    return messages
 
 
 def lone_cell(system: System, lead: Lead) -> LeadCell:
@@ -129,12 +158,17 @@ def lone_cell(system: System, lead: Lead) -> LeadCell:
     if found.shell is not system.shell:
         system = system.on(found.shell)
     (arm,) = arms_of(found, tuple(offsets_of(system.hamiltonian)))
-    held = carried(system.recipe, arm, paired=True)
-    joined = join(system, arm.cut.behind, [arm], [held])
+    held = carried(system.recipe, arm, replace(lead, superconducting=True))
+    joined = join(system, arm.cut.behind, device_parts(system, [lead]), [arm], [held])
     cell, _ = _cell(system, joined.hamiltonian.sparse(), joined, 0, arm, held)
-    return replace(
-        cell, warnings=cell.warnings + depth_warnings(system.shell, system.recipe.scheme)
-    )
+    left_out = [
+        f"The {term.entry.label} ends where a lead starts, so this result is that of the lead "
+        "without it. For a wire that holds it, use the conductance between two leads."
+        for term, parts in zip(system.recipe.terms, system.parts, strict=True)
+        if term.entry.ends_at_leads and _acts_on(parts, system).any()
+    ]
+    shallow = depth_warnings(system.shell, system.recipe.scheme)
+    return replace(cell, warnings=cell.warnings + left_out + shallow)
 
 
 def _cell(
@@ -165,4 +199,4 @@ def _cell(
 
 
 def _ring(system: System, joined: Joined, lead: int) -> Endless:
-    return Endless(joined.ring(lead), system.lattice_energy, system.recipe.scheme.width)
+    return system.endless(joined.ring(lead))

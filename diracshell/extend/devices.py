@@ -1,0 +1,101 @@
+"""The conformance kit's trials of a term on lattices that are turned against the mesh's axes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from voxelize import Shell, build_shell, load
+from voxelize.base.arrays import Array, frame, length, unit
+
+from ..accuracy.window import turned_hoppings
+from ..model.leads.carried import APERIODIC
+from ..model.leads.terminals import Lead
+from ..model.model import Model, system_of
+from ..toolkit import Device, LeadCell
+
+Trial = Callable[[list[Any]], tuple[bool, str]]  # from one term in a list to a verdict and a detail
+
+# In lattice steps.
+_SEMI_AXES = (9.0, 10.5, 12.0)  # unlike, so that turning a term changes the levels
+_DEPTHS = {"inner": 4.5, "outer": 3.5}
+_RADIUS = 5.0  # of the wires
+_ARM = 22.0
+_CUT = 15.0
+_PERIOD = 4.0
+
+_AXES = frame(unit(np.array([1.0, 2.0, 3.0])))  # none of which follows one of the mesh's
+_KINK = np.radians(96)  # between the leads, so that the lattice must also bend in one
+_LEVELS = 4
+_LEVEL_ERROR = 0.01  # of the lowest level with no term
+
+
+@functools.cache
+def _ellipsoids() -> list[Shell]:
+    surface = load(lambda points: min(_SEMI_AXES) * (length(points / _SEMI_AXES) - 1))
+    return [build_shell(surface, 1.0, axes=axes, **_DEPTHS) for axes in (None, _AXES)]
+
+
+@functools.cache
+def _kink() -> tuple[Shell, list[Lead]]:
+    arms = np.array([(1, 0, 0), (np.cos(_KINK), np.sin(_KINK), 0)]) @ _AXES
+
+    def distance(points: Array) -> Array:
+        along = np.clip(points @ arms.T, 0, _ARM)
+        return np.asarray(length(points[:, None] - along[..., None] * arms).min(axis=1) - _RADIUS)
+
+    leads = [Lead(_CUT * arm, arm, 2 * _RADIUS) for arm in arms]
+    return build_shell(load(distance), 1.0, **_DEPTHS), leads
+
+
+@functools.cache
+def _periodic_wire() -> Shell:
+    axis = _AXES[2]
+    bounds = 2 * _RADIUS * np.array([[-1] * 3, [1] * 3])
+    wire = load(
+        lambda points: length(np.cross(points, axis)) - _RADIUS,
+        periods=[_PERIOD * axis],
+        bounds=bounds,
+    )
+    return build_shell(wire, 1.0, **_DEPTHS)
+
+
+def _turned(model: Model) -> list[str]:
+    system = system_of(model)
+    label = system.recipe.terms[0].entry.label
+    return turned_hoppings(label, system.parts[0], model.shell.grid.frame)
+
+
+def _on_a_turned_lattice(terms: list[Any]) -> tuple[bool, str]:
+    straight, turned = (Model(shell, terms=terms) for shell in _ellipsoids())
+    if messages := _turned(turned):
+        return False, messages[0]
+    levels = [np.sort(np.abs(own.eigenstates(_LEVELS).energies)) for own in (straight, turned)]
+    change = np.ptp(levels, axis=0).max() * float(np.mean(_SEMI_AXES))
+    return change < _LEVEL_ERROR, f"they differ by {change:.2%} of ħv/R"
+
+
+def _with_leads(terms: list[Any]) -> tuple[bool, str]:
+    shell, leads = _kink()
+    device = Device(Model(shell, terms=terms), leads)
+    if messages := _turned(device.model):
+        return False, messages[0]
+    cell = device.terminals[0]
+    assert isinstance(cell, LeadCell)
+    held = cell.record["terms"][0]["holds"]
+    return held != APERIODIC, f"a lead holds {held}"
+
+
+def _with_a_period(terms: list[Any]) -> tuple[bool, str]:
+    messages = _turned(Model(_periodic_wire(), terms=terms))
+    return not messages, "".join(messages)
+
+
+TRIALS: dict[str, Trial] = {
+    "gives the same levels on a turned lattice": _on_a_turned_lattice,
+    "works with leads at an angle": _with_leads,
+    "works with a tilted period": _with_a_period,
+}
