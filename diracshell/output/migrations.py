@@ -27,12 +27,16 @@ _LABELS = {
 # only on a closed system: one with no terminals and no periods.
 RESUMED_VERSION = "0.2.0"
 _UNCHANGED = {"spectrum", "density", "participation", "spin", "cross_section", "dos", "ldos"}
-_ORBITAL = {"magnetic_field", "vector_potential", "flux_line", "monopole"}
+_ORBITAL = {"magnetic_field", "flux_line", "monopole"}
 
 
 def keeps_its_numbers(terms: set[str], observables: set[str]) -> bool:
-    """Whether those built-ins give what they gave in that release. Pairing sees a field's gauge."""
-    return observables <= _UNCHANGED and not ("pairing" in terms and terms & _ORBITAL)
+    """Whether those built-ins give what they gave in that release.
+
+    The quadrature of a vector potential has changed since, and so has a gauge, which pairing sees.
+    """
+    has_other_phases = "vector_potential" in terms or ("pairing" in terms and terms & _ORBITAL)
+    return observables <= _UNCHANGED and not has_other_phases
 
 
 def with_drawing(variables: dict[str, Variable]) -> dict[str, Variable]:

@@ -15,7 +15,7 @@ from .labelled import Labelled
 from .slices import sizes_of
 from .unstack import index_of, renamed
 from .variable import Variable
-from .vocabulary import FAILED, FAILURE, GEOMETRY, POINTS, TRUSTED
+from .vocabulary import ERROR, FAILED, FAILURE, GEOMETRY, POINTS, SPATIAL, TRUSTED
 
 Axes = dict[str, list[Any]]  # the values along each, with the meshes first
 Outcome = Labelled | str  # of a point: its result, or the message of its failure
@@ -75,7 +75,13 @@ def stacked(
     if windows := [own.record[TRUSTED] for own in results if TRUSTED in own.record]:
         lowest, highest = zip(*windows, strict=True)
         record[TRUSTED] = [max(lowest), min(highest)]  # at every point
-    return Labelled(variables, record, _warnings(axes, outcomes))
+    misread = [
+        f"The parameter {name!r} is stored, but figures, tables and meshes take that name for a "
+        "part of the lattice or for an error bar. Rename it to use them."
+        for name in axes
+        if name in SPATIAL or (name.endswith(ERROR) and name.removesuffix(ERROR) in names)
+    ]
+    return Labelled(variables, record, _warnings(axes, outcomes) + misread)
 
 
 def _along_axes(

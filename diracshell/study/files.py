@@ -28,6 +28,7 @@ _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
 
 # What a line that TOML refuses may hold outside its strings, and the hint for it.
 _SLIPS = (
+    (r"^\s*```", "Remove the lines of backticks, which belong to Markdown."),
     (r"[“”„‟‘’‚«»]", 'Replace the typographic quotes with straight ones: "'),
     (r"[^\S \t\r]|[\u200b\ufeff]", "Replace the non-breaking or invisible space."),
     (r"[−–—]", "Replace the typographic minus or dash with a hyphen: -"),

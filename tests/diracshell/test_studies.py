@@ -181,6 +181,7 @@ def test_encodings_and_line_ends(folder, encoding):
         ('value = "m"', "value = \"__import__('os').getpid()\"", "not allowed"),
         ("pièce", "gone", "no such file"),
         ("model =", "model", "line 4"),
+        ("\nmeshes", "```toml\nmeshes", "backticks"),
         ("pause = 0", "pause = True", "true and false in lower case"),
         ("spacing = 1", "spacing = .9", "digit on each side"),
         ("spacing = 1", "spacing = 1.", "digit on each side"),
@@ -232,3 +233,12 @@ def test_a_parameter_may_have_a_name_that_the_file_uses(tmp_path, names):
     )
     assert times[0, :, 0].tolist() == [[1, 2], [2, 4], [3, 6]]
     assert wave[0, :, 0].tolist() == [[1j, 2]] * 3
+
+
+@expects("leak")
+@pytest.mark.parametrize("name", ["vertex", "wave_error"])
+def test_a_parameter_whose_name_figures_misread_gets_a_warning(name):
+    observables = [{"name": spirals, "sizes": [name]}]
+    study = ds.Study([ball(5)], observables, model={"spacing": 1.5}, parameters={name: [1]})
+    with pytest.warns(ds.AccuracyWarning, match=f"parameter '{name}'.*Rename"):
+        study.run(workers=1)
