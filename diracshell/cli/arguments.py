@@ -189,13 +189,13 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address"
     )
-    run.add_argument(
-        "--restart", action="store_true", help="drop what an earlier run left, and start afresh"
-    )
+    run.add_argument("--restart", action="store_true", help="compute every point again")
     report = command(
         commands, "report", "studies.report", "turn a result into one offline web page"
     )
-    report.add_argument("result", metavar="RESULT", help="a .nc file")
+    report.add_argument(
+        "result", metavar="RESULT", help="a .nc file, or a stopped study's .points folder"
+    )
     _outputs(report)
     reproduce = command(commands, "reproduce", "reproduce.run", "compare with an exact result")
     reproduce.add_argument("name", choices=REPRODUCTIONS)

@@ -12,8 +12,7 @@ from voxelize.base.errors import positive
 from voxelize.resolution import MOST_CELLS
 
 from ..accuracy.hybridisation import CELLS_A_PERIOD, parting
-from ..accuracy.spacing import FEW_LEVELS, check_fits, whole_area
-from ..accuracy.spacing import depths as depths
+from ..accuracy.spacing import FEW_LEVELS, check_fits, depths, whole_area
 from ..runtime import progress
 from ..solvers.memory import Demand
 

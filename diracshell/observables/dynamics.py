@@ -145,6 +145,9 @@ def _gaussian(
     spinor = projectors[site][:, np.argmax(np.abs(projectors[site].diagonal()))]
 
     envelope = np.exp(-(distances**2) / (4 * width**2) + 1j * offsets @ along)
+    # The momentum is the kinetic one, in any gauge.
+    starts = np.tile(centre, (model.sites, 1))
+    envelope *= np.exp(1j * toolkit.peierls_phases(model, starts, shell.feet))
     envelope *= (shell.normals @ normal > _FAR_SIDE) / np.cosh(toolkit.wall_distances(model))
     if not (np.abs(envelope) ** 2).any():
         raise ds.InputError("The packet is too narrow to touch any site. Give it a larger width.")

@@ -92,7 +92,7 @@ class Explorer:
             found["states"]["label"] = labelled(point, SPECTRUM)
             found["states"]["trusted"] = trusted_part(point, SPECTRUM)
         for name, variable in point.variables.items() if axes else ():
-            if name not in axes and is_series(name, variable):
+            if name not in axes and is_series(result, name):
                 self._add_series(Series(point, name), found)
         if mesh := painted(point, fine=True):
             found["surface"] = self._surface(point, mesh)

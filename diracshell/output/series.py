@@ -27,10 +27,12 @@ class Group(NamedTuple):
     errors: Array | None
 
 
-def is_series(name: str, variable: Variable) -> bool:
+def is_series(result: Labelled, name: str) -> bool:
     """Whether a variable wants to be drawn, and not in space."""
+    variable = result.variables[name]
     is_drawn = variable.draw is True or isinstance(variable.draw, Curves)
-    is_in_space = any(word in dim for dim in variable.dims for word in _IN_SPACE)
+    unswept = [dim for dim in variable.dims if not has_coordinate(result, dim)]
+    is_in_space = any(word in dim for dim in unswept for word in _IN_SPACE)
     is_number = variable.values.dtype.kind in "iufc"
     is_own = variable.dims != (name,) and not name.endswith(ERROR)
     return is_drawn and is_number and is_own and not is_in_space

@@ -18,12 +18,13 @@ from voxelize import InputError, Shell, Surface
 from voxelize.base.errors import positive, whole
 from voxelize.shapes.shape import Shape
 
+from ..accuracy.spacing import depths
 from ..model.base.expressions import Expression
 from ..model.base.regions import Region, runs_code
 from ..model.base.term import Term
 from ..model.base.units import Units
 from ..model.leads.terminals import Contact, Lead
-from ..model.shells import default_spacing, depths, shell_for
+from ..model.shells import default_spacing, shell_for
 from ..registry.defaults import DEFAULT_GAPPING, DEFAULT_LEVELS
 from ..registry.entry import BUILT_IN, Entry
 from ..registry.registry import Registry, as_list

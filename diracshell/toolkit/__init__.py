@@ -37,6 +37,7 @@ from .device import Device, Scattering, lead_cell
 from .insides import (
     couplings,
     pairing_of,
+    peierls_phases,
     potential_of,
     ray_lengths,
     thermal_energy,
@@ -55,9 +56,9 @@ __all__ = [
     "LeadCell", "PhaseSweep", "Plane", "Resolvent", "Scattered", "Scattering", "Variable", "Zone",
     "as_region", "check_memory", "choice", "cone_error", "couplings", "direction", "ends_at_leads",
     "finite", "frame", "gives", "import_kwant", "lead_cell", "needs_states", "not_negative",
-    "numbers", "on_mesh", "option_checks", "option_units", "pairing_of", "point", "positive",
-    "potential_of", "printed", "progress", "ray_lengths", "respaced", "rounded", "sample_options",
-    "sample_spacing", "sample_terms", "scalar_field", "states_within", "surface_spin",
-    "terminals_of", "thermal_energy", "vector_field", "velocity_error", "wall_distances",
-    "wave_vectors", "whole", "window_warnings",
+    "numbers", "on_mesh", "option_checks", "option_units", "pairing_of", "peierls_phases", "point",
+    "positive", "potential_of", "printed", "progress", "ray_lengths", "respaced", "rounded",
+    "sample_options", "sample_spacing", "sample_terms", "scalar_field", "states_within",
+    "surface_spin", "terminals_of", "thermal_energy", "vector_field", "velocity_error",
+    "wall_distances", "wave_vectors", "whole", "window_warnings",
 ]  # fmt: skip

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gapping import Coupling
+from gapping import Coupling, Peierls
 from voxelize import Surface
 from voxelize.base.arrays import Array
 from voxelize.base.errors import not_negative
@@ -55,6 +55,20 @@ def pairing_of(model: Model) -> Array:
         (sites,) the complex Δ, in the unit of energy.
     """
     return model.lattice_energy * system_of(model).hamiltonian.pairing()
+
+
+def peierls_phases(model: Model, start: Array, end: Array) -> Array:
+    """The line integral of the vector potential, as all the terms together give it.
+
+    Args:
+        model: any model.
+        start, end: (m, 3) the ends of straight paths.
+
+    Returns:
+        (m,) (e/ħ)∫A·dl in radians.
+    """
+    fields = [part for own in system_of(model).parts for part in own if isinstance(part, Peierls)]
+    return sum((field.phase(start.copy(), end.copy()) for field in fields), np.zeros(len(start)))
 
 
 def wall_distances(model: Model) -> Array:

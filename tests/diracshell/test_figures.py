@@ -153,6 +153,7 @@ def test_one_point_of_a_study_does_not_make_another_read_as_zero():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("phase", [0, 0.01])
+@expects("short superconductors")
 def test_a_weak_supercurrent_is_drawn(small, phase):
     terms = [
         ds.term("pairing", value=0.1, region="z > 3"),

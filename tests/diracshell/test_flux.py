@@ -105,14 +105,34 @@ def test_levels_stay_put_far_from_the_origin():
     np.testing.assert_allclose(far, here, atol=1e-6)
 
 
-def test_the_bands_of_a_periodic_wire_stay_put_far_from_the_origin():
-    def about_the_wire(points):
-        return np.cross(FIELD, points - FAR) / 2
+def in_two_gauges(mesh, **options):
+    """Far from the origin: with r measured from the mesh, and with the uniform field's own r."""
+    _, model = here_and_far(mesh, **options)
+    centred = ds.term("vector_potential", value=lambda points: np.cross(FIELD, points - FAR) / 2)
+    return ds.Model(model.shell, terms=[centred]), model
 
-    _, model = here_and_far(rod(7, 1, sides=6), periods=(0, 0, 2))
-    centred = ds.Model(model.shell, terms=[ds.term("vector_potential", value=about_the_wire)])
-    here, far = (own.at_momentum((0, 0, 0.07)).eigenstates(4).energies for own in (centred, model))
+
+def test_the_bands_of_a_periodic_wire_stay_put_far_from_the_origin():
+    models = in_two_gauges(rod(7, 1, sides=6), periods=(0, 0, 2))
+    here, far = (own.at_momentum((0, 0, 0.07)).eigenstates(4).energies for own in models)
     np.testing.assert_allclose(far, here, atol=1e-6)
+
+
+def test_the_bands_of_a_lead_stay_put_far_from_the_origin():
+    here, far = (
+        model.observe("bands", lead=ds.Lead(shift, (0, 0, 1)), momenta=0.07, count=2)["bands"]
+        for model, shift in zip(here_and_far(rod(6, 12, sides=8)), (0 * FAR, FAR), strict=True)
+    )
+    np.testing.assert_allclose(far, here, atol=5e-4)
+
+
+def test_a_wave_packet_keeps_its_way_far_from_the_origin():
+    packet = {"times": [6], "centre": np.add(FAR, (0, 0, 7)), "momentum": (0.15, 0, 0), "width": 4}
+    here, far = (
+        model.observe("wave_packet", **packet)["centre"] - FAR for model in in_two_gauges(ball(7))
+    )
+    assert here[0, 0] > 1
+    np.testing.assert_allclose(far, here, atol=1e-3)
 
 
 @slow

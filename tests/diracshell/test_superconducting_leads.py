@@ -214,6 +214,7 @@ def test_bad_superconducting_leads(thin, terms, superconducting, words):
         (ds.term("magnetic_field", field=(0.01, 0, 0)), "flow of its condensate"),
     ],
 )
+@expects("superflow")
 def test_a_flow_that_a_lead_cannot_keep_is_flagged(thin, term, words):
     model = ds.Model(thin, scheme="calibrated", terms=[term, ds.term("pairing", value=0.1)])
     (warning,) = toolkit.lead_cell(model, AHEAD).warnings

@@ -14,7 +14,7 @@ from diracshell.observables.condensate import islands_of
 from diracshell.observables.critical import critical_current
 
 PHASES = np.array([0.5, 1.5, 2.6])
-short_pads = pytest.mark.filterwarnings("ignore:.*coherence length:diracshell.AccuracyWarning")
+short_pads = expects("short superconductors")
 
 
 def caps(value, phase=0.0):

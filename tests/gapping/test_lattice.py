@@ -50,6 +50,7 @@ def test_mdm_keeps_time_reversal(small):
 
 
 @pytest.mark.parametrize("gapping", ["axial", "lcm", "mdm"])
+@expects("superflow")
 def test_particle_hole_symmetry(small, gapping):
     terms = [
         ds.term("pairing", value=0.2, region="z > 0", winding=1),

@@ -13,7 +13,9 @@ KINDS = {
     "majorana": "join a Majorana mode",
     "missed": "misses the mesh",
     "near monopole": "The monopole is within",
+    "short superconductors": "coherence length",
     "strong term": "too strong for the spacing",
+    "superflow": "does not follow the gauge",
     "thin parts": "Thin wall|Narrow gap|Opposite faces",
     "window": "outside the trusted window",
 }

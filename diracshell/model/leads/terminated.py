@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gapping import Coupling, Pairing
+from gapping import Coupling, Pairing, Peierls
 from gapping.parts import Part
+from gapping.translations import mean_phase
 from voxelize import InputError
 from voxelize.base.arrays import Array
 
@@ -161,6 +162,8 @@ def lone_cell(system: System, lead: Lead) -> LeadCell:
     held = carried(system.recipe, arm, replace(lead, superconducting=True))
     joined = join(system, arm.cut.behind, device_parts(system, [lead]), [arm], [held])
     cell, _ = _cell(system, joined.hamiltonian.sparse(), joined, 0, arm, held)
+    if not joined.hamiltonian.superconducting:
+        cell = _counted_from_the_field(cell, system, joined, arm)
     left_out = [
         f"The {term.entry.label} ends where a lead starts, so this result is that of the lead "
         "without it. For a wire that holds it, use the conductance between two leads."
@@ -169,6 +172,14 @@ def lone_cell(system: System, lead: Lead) -> LeadCell:
     ]
     shallow = depth_warnings(system.shell, system.recipe.scheme)
     return replace(cell, warnings=cell.warnings + left_out + shallow)
+
+
+def _counted_from_the_field(cell: LeadCell, system: System, joined: Joined, arm: Arm) -> LeadCell:
+    """With its wave numbers counted from the mean of A, so that its bands hold in any gauge."""
+    fields = [part for own in system.parts for part in own if isinstance(part, Peierls)]
+    phase = mean_phase(arm.shell.standing_at(arm.places), fields, cell.period * arm.cut.normal)
+    endless = partial(_ring, system, joined, 0, phase)
+    return replace(cell, outward=cell.outward * np.exp(-1j * phase), _endless=endless)
 
 
 def _cell(
@@ -198,5 +209,6 @@ def _cell(
     ), last
 
 
-def _ring(system: System, joined: Joined, lead: int) -> Endless:
-    return system.endless(joined.ring(lead))
+def _ring(system: System, joined: Joined, lead: int, phase: float = 0.0) -> Endless:
+    step = joined.steps[lead]
+    return system.endless(joined.ring(lead).at_momentum(phase * step / (step @ step)))
