@@ -193,9 +193,7 @@ def parser() -> argparse.ArgumentParser:
     report = command(
         commands, "report", "studies.report", "turn a result into one offline web page"
     )
-    report.add_argument(
-        "result", metavar="RESULT", help="a .nc file, or a stopped study's .points folder"
-    )
+    report.add_argument("result", metavar="RESULT", help="a .nc file, or a study's .points folder")
     _outputs(report)
     reproduce = command(commands, "reproduce", "reproduce.run", "compare with an exact result")
     reproduce.add_argument("name", choices=REPRODUCTIONS)

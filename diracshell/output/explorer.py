@@ -91,8 +91,8 @@ class Explorer:
             found["states"] = {name: _packed(point[name]) for name in listed if name in point}
             found["states"]["label"] = labelled(point, SPECTRUM)
             found["states"]["trusted"] = trusted_part(point, SPECTRUM)
-        for name, variable in point.variables.items() if axes else ():
-            if name not in axes and is_series(result, name):
+        for name in point.variables if axes else ():
+            if name not in axes and is_series(point, name):
                 self._add_series(Series(point, name), found)
         if mesh := painted(point, fine=True):
             found["surface"] = self._surface(point, mesh)

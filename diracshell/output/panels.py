@@ -99,7 +99,7 @@ def _has_levels_to_pick(result: Labelled) -> bool:
 
 def flat_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
     """Curves, maps and tables."""
-    for name, variable in result.variables.items():
+    for name in result.variables:
         if not is_series(result, name):
             continue
         series = Series(result, name)

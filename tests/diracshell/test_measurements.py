@@ -17,7 +17,7 @@ DISORDER = ds.term("disorder", strength=0.1, length=2)
 
 @pytest.fixture(scope="module")
 def dirty():
-    return ds.Model(rod(4, 16), 1.0, thickness=7, terms=[DISORDER])
+    return ds.Model(rod(4, 16), 1.0, thickness=7, scheme="calibrated", terms=[DISORDER])
 
 
 @pytest.fixture(scope="module")

@@ -161,9 +161,8 @@ def lone_cell(system: System, lead: Lead) -> LeadCell:
     (arm,) = arms_of(found, tuple(offsets_of(system.hamiltonian)))
     held = carried(system.recipe, arm, replace(lead, superconducting=True))
     joined = join(system, arm.cut.behind, device_parts(system, [lead]), [arm], [held])
-    cell, _ = _cell(system, joined.hamiltonian.sparse(), joined, 0, arm, held)
-    if not joined.hamiltonian.superconducting:
-        cell = _counted_from_the_field(cell, system, joined, arm)
+    phase = 0.0 if joined.hamiltonian.superconducting else _gauge_phase(system, arm)
+    cell, _ = _cell(system, joined.hamiltonian.sparse(), joined, 0, arm, held, phase)
     left_out = [
         f"The {term.entry.label} ends where a lead starts, so this result is that of the lead "
         "without it. For a wire that holds it, use the conductance between two leads."
@@ -174,18 +173,26 @@ def lone_cell(system: System, lead: Lead) -> LeadCell:
     return replace(cell, warnings=cell.warnings + left_out + shallow)
 
 
-def _counted_from_the_field(cell: LeadCell, system: System, joined: Joined, arm: Arm) -> LeadCell:
-    """With its wave numbers counted from the mean of A, so that its bands hold in any gauge."""
+def _gauge_phase(system: System, arm: Arm) -> float:
+    """The mean of A over a cell. Bands whose wave numbers count from it hold in any gauge."""
     fields = [part for own in system.parts for part in own if isinstance(part, Peierls)]
-    phase = mean_phase(arm.shell.standing_at(arm.places), fields, cell.period * arm.cut.normal)
-    endless = partial(_ring, system, joined, 0, phase)
-    return replace(cell, outward=cell.outward * np.exp(-1j * phase), _endless=endless)
+    period = arm.period * system.shell.spacing * arm.cut.normal
+    return mean_phase(arm.shell.standing_at(arm.places), fields, period)
 
 
 def _cell(
-    system: System, matrix: Any, joined: Joined, lead: int, arm: Arm, held: Carried
+    system: System,
+    matrix: Any,
+    joined: Joined,
+    lead: int,
+    arm: Arm,
+    held: Carried,
+    phase: float = 0.0,
 ) -> tuple[LeadCell, int]:
-    """The lead's cell, and the number of the last one that belongs to the device."""
+    """The lead's cell, and the number of the last one that belongs to the device.
+
+    `phase` is taken off each step from cell to cell.
+    """
     cells = joined.cells[lead]
     within, outward, last = blocks_of(matrix, cells, system.hamiltonian.orbitals, arm.cut.name)
     record = {
@@ -202,13 +209,14 @@ def _cell(
             "its condensate. The lead keeps the flow near its cut. To choose it, give a "
             "vector_potential that does not change along the lead."
         )
-    endless = partial(_ring, system, joined, lead)
+    endless = partial(_ring, system, joined, lead, phase)
+    outward = outward * np.exp(-1j * phase)
     paired = bool(held.pairings)
     return LeadCell(
         unit * within, unit * outward, period, cells[last], paired, record, warnings, endless
     ), last
 
 
-def _ring(system: System, joined: Joined, lead: int, phase: float = 0.0) -> Endless:
+def _ring(system: System, joined: Joined, lead: int, phase: float) -> Endless:
     step = joined.steps[lead]
     return system.endless(joined.ring(lead).at_momentum(phase * step / (step @ step)))
