@@ -148,7 +148,7 @@ def wire(who: str, length: str, chosen: str) -> dict[str, Any]:
 
     mesh = trimesh.creation.cylinder(7, float(length) + 20, sections=6)
     disorder = ds.term("disorder", strength=0.1, length=2)
-    model = ds.Model(mesh, 1.0, terms=[disorder])
+    model = ds.Model(mesh, 1.0, scheme="calibrated", terms=[disorder])  # Kwant's best case
     leads = between_leads(float(length))
     energies = np.linspace(0.003, 0.3, 100)[slice(*map(int, chosen.split(":")))]
     if who == "ours":

@@ -174,7 +174,7 @@ def misses(mesh, term):
         ("monopole", {"charge": 1}),
     ],
 )
-@expects("missed")
+@expects("missed", "superflow")
 def test_flux_that_misses_an_off_centre_part_is_reported(name, options):
     part = block((20, 10, 0), (40, 30, 24))
     (message,) = misses(part, ds.term(name, **options))

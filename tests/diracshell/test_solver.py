@@ -52,7 +52,7 @@ def three_copies(shell):
         ("axial", [ds.term("pairing", value=0.3, winding=1)], 0),
     ],
 )
-@expects("near monopole", "strong term")
+@expects("near monopole", "strong term", "superflow")
 def test_agrees_with_dense_diagonalisation(tiny, gapping, terms, energy):
     model = ds.Model(tiny, gapping=gapping, terms=terms)
     dense = np.linalg.eigvalsh(model.hamiltonian.toarray())
