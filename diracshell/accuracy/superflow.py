@@ -37,7 +37,7 @@ _ANISOTROPY = 0.05  # times q, as it conducts a little better along some directi
 _CORE_SHIFT = 0.7  # times q², as it puts a vortex in the middle of a plaquette, so many steps away
 
 _MOSTLY = 0.8  # of the shift: if so much is uniform, a slope of the phase is advised
-_TYPED = 1e-3  # of that slope: a smaller component is left out
+_DIGITS = 5  # of that slope, in radians a step
 
 _DEPTH = 1.5  # steps, at which a link's weight has fallen smoothly to zero
 _FAINT = 0.01  # of the largest Δ: a site with less is normal
@@ -87,7 +87,9 @@ class _Links(NamedTuple):
         return _Links(*(values[kept] for values in self))
 
 
-def superflow_warnings(shell: Shell, parts: Sequence[Part], lattice_energy: float) -> list[str]:
+def superflow_warnings(
+    shell: Shell, parts: Sequence[Part], lattice_energy: float, field_unit: float
+) -> list[str]:
     """A warning if the longitudinal flow of any pairing changes the results."""
     worst = max(superflows(shell, parts), key=lambda flow: flow.effect, default=None)
     if worst is None or worst.effect <= _NOTABLE:
@@ -98,11 +100,11 @@ def superflow_warnings(shell: Shell, parts: Sequence[Part], lattice_energy: floa
         f"ends on the superconductor around {printed(place)}. Its Doppler shift "
         f"is {worst.doppler * lattice_energy:.2g} against Δ = {worst.gap * lattice_energy:.3g}, "
         f"and the phase is off by {max(worst.spread, worst.border_spread):.2g} rad. Unless that "
-        f"current is meant, {_fix(worst, shell.spacing)}"
+        f"current is meant, {_fix(worst, shell.spacing, field_unit)}"
     ]
 
 
-def _fix(flow: Superflow, spacing: float) -> str:
+def _fix(flow: Superflow, spacing: float, field_unit: float) -> str:
     size = length(flow.uniform)
     if size / 2 < _MOSTLY * flow.doppler:
         return (
@@ -110,9 +112,13 @@ def _fix(flow: Superflow, spacing: float) -> str:
             "border, or give the field as a vector_potential for which that holds. "
             "magnetic_field has A = B × r/2, with r from the origin of the mesh's coordinates."
         )
-    slopes = zip(-flow.uniform, "xyz", strict=True)
-    terms = [f"{slope / spacing:+.4g}*{x}" for slope, x in slopes if abs(slope) > _TYPED * size]
-    return f'add "{" ".join(terms).removeprefix("+")}" to its `phase`.'
+    slopes = -flow.uniform.round(_DIGITS) / spacing
+    terms = [f"{slope:+.6g}*{x}" for slope, x in zip(slopes, "xyz", strict=True) if slope]
+    potential = ", ".join(f"{own:.6g}" for own in 0 - slopes / 2 * field_unit)
+    return (
+        f'add "{" ".join(terms).removeprefix("+")}" to its `phase`. Along a lead or a period, add '
+        f"instead a vector_potential of ({potential})."
+    )
 
 
 def superflows(shell: Shell, parts: Sequence[Part]) -> Iterator[Superflow]:
@@ -144,10 +150,17 @@ def _links(shell: Shell, fields: Sequence[Peierls]) -> _Links:
 def _of_pairing(shell: Shell, links: _Links, pairing: Pairing) -> Iterator[Superflow]:
     gaps, phases = (np.broadcast_to(own, len(shell)) for own in (pairing.amplitude, pairing.phase))
     paired = gaps > _FAINT * gaps.max()
-    flows = np.angle(np.exp(1j * (phases[links.heads] - phases[links.tails] - 2 * links.phases)))
+    rises = phases[links.heads] - phases[links.tails]
+    flows = rises - 2 * links.phases
 
     # Where Δ changes its sign, two superconductors meet.
-    within = paired[links.tails] & paired[links.heads] & (np.abs(flows) < np.pi - _ROUNDING)
+    within = (
+        paired[links.tails] & paired[links.heads] & (np.abs(np.exp(1j * rises) + 1) > _ROUNDING)
+    )
+
+    # A phase jumps by 2π on a branch cut. Far from a gauge's origin, a link truly has more than π.
+    uniform = links.paths @ np.linalg.lstsq(links.paths[within], flows[within], _FLAT)[0]
+    flows = uniform + np.angle(np.exp(1j * (flows - uniform)))
     on_border = np.zeros(len(shell), bool)
     on_border[links.tails[~within]] = True
     on_border[links.heads[~within]] = True

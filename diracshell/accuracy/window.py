@@ -89,14 +89,14 @@ def too_strong(label: str, parts: Sequence[Part], shell: Shell, *, has_units: bo
     ]
 
 
-def turned_hoppings(label: str, parts: Sequence[Part], axes: Array) -> list[str]:
+def rotated_hoppings(label: str, parts: Sequence[Part], axes: Array) -> list[str]:
     """A warning if a term's hoppings follow a lattice whose `axes` are not the mesh's."""
     if not changes_with_axes(parts, axes):
         return []
     return [
-        f"The {label} has hoppings along the lattice's axes, and this lattice is turned against "
-        "the mesh's, as leads and periods may need. So the hoppings have turned and their matrices "
-        "have not, which makes it another term. Make them with lattice.hoppings, which takes the "
+        f"The {label} has hoppings along the lattice's axes, and this lattice is rotated against "
+        "the mesh, as leads and periods may need. So the hoppings are rotated and their matrices "
+        "are not, which makes it another term. Make them with lattice.hoppings, which takes the "
         "mesh's frame."
     ]
 

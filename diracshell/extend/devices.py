@@ -11,7 +11,7 @@ import numpy as np
 from voxelize import Shell, build_shell, load
 from voxelize.base.arrays import Array, frame, length, unit
 
-from ..accuracy.window import turned_hoppings
+from ..accuracy.window import rotated_hoppings
 from ..model.leads.carried import APERIODIC
 from ..model.leads.terminals import Lead
 from ..model.model import Model, system_of
@@ -66,7 +66,7 @@ def _periodic_wire() -> Shell:
 def _turned(model: Model) -> list[str]:
     system = system_of(model)
     label = system.recipe.terms[0].entry.label
-    return turned_hoppings(label, system.parts[0], model.shell.grid.frame)
+    return rotated_hoppings(label, system.parts[0], model.shell.grid.frame)
 
 
 def _on_a_turned_lattice(terms: list[Any]) -> tuple[bool, str]:
@@ -95,7 +95,7 @@ def _with_a_period(terms: list[Any]) -> tuple[bool, str]:
 
 
 TRIALS: dict[str, Trial] = {
-    "gives the same levels on a turned lattice": _on_a_turned_lattice,
+    "gives the same levels on a rotated lattice": _on_a_turned_lattice,
     "works with leads at an angle": _with_leads,
     "works with a tilted period": _with_a_period,
 }

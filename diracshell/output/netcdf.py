@@ -133,6 +133,7 @@ def read_netcdf(path: str | os.PathLike[str]) -> Labelled:
     if not os.path.isfile(path):
         raise InputError(f"There is no result file {name}. Check the path.")
     try:
+        open(path, "rb").close()  # a study sees what Python opens, but not what HDF5 does
         dataset = xarray.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
         version = int(dataset.attrs["format_version"])
         if version <= FORMAT_VERSION:

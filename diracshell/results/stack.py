@@ -49,6 +49,12 @@ def stacked(
     """The study's result: each variable of the points, with the study's axes in front."""
     results = [outcome for outcome in outcomes if isinstance(outcome, Labelled)]
     points = [outcome.variables if isinstance(outcome, Labelled) else {} for outcome in outcomes]
+
+    # A point with no states has this variable only where it is false.
+    if any("trusted" in point and not point["trusted"].dims for point in points):
+        sound = {"trusted": Variable((), np.array(True), draw=False)}
+        points = [point and sound | point for point in points]
+
     sizes = largest_sizes(variable for point in points for variable in point.values())
     lengths = {name: len(values) for name, values in axes.items()}
 

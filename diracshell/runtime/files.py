@@ -28,7 +28,7 @@ def is_installed(path: str) -> bool:
 def _note(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "open" and not isinstance(arguments[0], int):
         for read, written in getattr(_watching, "stack", ()):
-            is_written = arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            is_written = arguments[2] & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
             (written if is_written else read).add(os.fsdecode(arguments[0]))
 
 
@@ -39,7 +39,10 @@ def _listen() -> None:
 
 @contextmanager
 def files_read() -> Iterator[dict[str, str | None]]:
-    """After the block: the hash of each data file that this thread has read and not written."""
+    """After the block: the hash of each data file that this thread has read and not written.
+
+    One that it has tried in vain has None.
+    """
     _listen()
     read: set[str] = set()
     written: set[str] = set()
@@ -52,8 +55,8 @@ def files_read() -> Iterator[dict[str, str | None]]:
         stack.pop()
     for path in sorted(read - written):
         is_data = not (path.endswith(_NOT_DATA) or path.startswith(_OF_THE_SYSTEM))
-        if is_data and not is_installed(path) and (digest := hash_of(path)):
-            found[path] = digest
+        if is_data and not is_installed(path):
+            found[path] = hash_of(path)
 
 
 def hash_of(path: str) -> str | None:

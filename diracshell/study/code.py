@@ -28,7 +28,8 @@ _SCALARS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _UNTRACEABLE = frozenset({
     "eval", "exec", "globals", "__import__", "import_module", "input", "popen", "system",
     "subprocess", "socket", "urllib", "requests", "httpx", "ctypes", "cffi", "sqlite3",
-    "glob", "rglob", "listdir", "scandir", "iterdir",
+    "run_path", "run_module", "exec_module",
+    "glob", "rglob", "listdir", "scandir", "iterdir", "exists", "isfile", "is_file",
     "h5py", "h5netcdf", "netCDF4", "open_dataset", "load_dataset", "read_hdf",
 })  # fmt: skip
 _BY_ANY_NAME = frozenset({"getattr", "vars", "__dict__"})  # which may get any of a module's members

@@ -10,7 +10,7 @@ from typing import Any
 
 from voxelize import InputError, load
 from voxelize.base.atomic import protect
-from voxelize.base.errors import DECIMAL_POINT
+from voxelize.base.errors import BACKSLASH, DECIMAL_POINT
 from voxelize.readers.text import decode
 
 from ..model.base.sources import ShapeReader, is_shape, located
@@ -20,10 +20,6 @@ from .plan import check_keys
 
 _KEYS = ("meshes", "observables", "model", "terms", "parameters", "seeds", "plugins", "output")
 
-_BACKSLASH = (
-    "Within double quotes a backslash starts an escape. Write a path with forward slashes, as in "
-    '"data/torus.stl".'
-)
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
 
 # What a line that TOML refuses may hold outside its strings, and the hint for it.
@@ -50,7 +46,7 @@ def _hint(text: str, error: Exception) -> str:
     if re.search("(?i)overwrite|duplicate|twice", str(error)):
         return "A key is given twice there. Leave one out."
     if "\\" in line and re.search(r"(?i)escape|hex value", str(error)):
-        return _BACKSLASH
+        return BACKSLASH
     bare = _STRING_OR_COMMENT.sub("''", line)
     return next((hint for slip, hint in _SLIPS if re.search(slip, bare)), "Fix that line.")
 
@@ -70,7 +66,7 @@ def read_study(path: Path) -> dict[str, Any]:
         if not isinstance(name, str):
             raise InputError(f"{name!r} is no path. Give it in quotes.")
         if re.search(r"[\b\t\n\f\r]", name):
-            raise InputError(f"The path {name!r} holds a control character. {_BACKSLASH}")
+            raise InputError(f"The path {name!r} holds a control character. {BACKSLASH}")
         return located(path.parent, name)
 
     def mesh(source: Any) -> Any:

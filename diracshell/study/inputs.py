@@ -126,7 +126,8 @@ class Inputs:
         found = Findings()
         hashes = {path: hash_of(path) for path in stored["files"]}
         edited = [path for path, own in hashes.items() if own not in (None, stored["files"][path])]
-        missing = [f"{path}, which is not here" for path, own in hashes.items() if own is None]
+        gone = [path for path, own in hashes.items() if own is None and stored["files"][path]]
+        missing = [f"{path}, which is not here" for path in gone]
         for k, call in enumerate(recipe.custom):
             name = f"the {call.entry.label}"
             edits = [f"the code or data of {name}"] * (stored["code"][k] != self._code[call.key])

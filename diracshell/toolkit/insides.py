@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gapping import Coupling, Peierls
+from gapping import Coupling
 from voxelize import Surface
 from voxelize.base.arrays import Array
 from voxelize.base.errors import not_negative
@@ -67,7 +67,7 @@ def peierls_phases(model: Model, start: Array, end: Array) -> Array:
     Returns:
         (m,) (e/ħ)∫A·dl in radians.
     """
-    fields = [part for own in system_of(model).parts for part in own if isinstance(part, Peierls)]
+    fields = system_of(model).fields
     return sum((field.phase(start.copy(), end.copy()) for field in fields), np.zeros(len(start)))
 
 

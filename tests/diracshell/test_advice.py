@@ -124,3 +124,12 @@ def test_it_is_said_when_no_spacing_resolves_the_shape_within_the_memory(monkeyp
     monkeypatch.setenv("DIRACSHELL_MEMORY_GB", "0.005")
     with pytest.raises(ds.InputError, match=hopeless):
         model.eigenstates(6)
+
+
+@pytest.mark.filterwarnings("ignore::diracshell.AccuracyWarning")
+def test_a_study_says_which_of_its_points_are_trusted():
+    def area(model):
+        return model.surface.area
+
+    study = ds.Study(["box((14, 14, 2.5))", "sphere(7)"], [area], model={"spacing": 1.0})
+    assert study.run(workers=1)["trusted"].tolist() == [False, True]

@@ -299,3 +299,41 @@ def test_data_of_any_kind_enter_the_hash():
     for one, again, other in zip(kinds(1), kinds(1), kinds(2), strict=True):
         assert Traced([one]).digest == Traced([again]).digest != Traced([other]).digest
     assert Traced([threading.Lock()]).untraceable == {"a lock"}
+
+
+def stored_result(path, value):
+    def constant(model):
+        return {"value": ((), value)}
+
+    ds.Model(BALL, 2, thickness=4).observe(constant).save(path)
+
+
+def or_zero(path):
+    try:
+        return np.fromfile(path)[0]
+    except FileNotFoundError:
+        return 0.0
+
+
+@pytest.mark.parametrize(
+    ("write", "read", "at_first"),
+    [
+        (stored_result, lambda path: ds.Result.open(path)["value"], 1.0),
+        (lambda path, v: np.array([v]).tofile(path), lambda path: np.memmap(path, float)[0], 1.0),
+        (lambda path, v: np.array([v]).tofile(path), or_zero, None),
+    ],
+    ids=["a result", "a memory map", "a file that was not there"],
+)
+def test_a_file_counts_however_an_observable_opens_it(run, tmp_path, write, read, at_first):
+    path = str(tmp_path / "reference.nc")
+
+    def reading(model, offset):
+        return read(path) + offset
+
+    if at_first is not None:
+        write(path, at_first)
+    run(observable=reading)
+    assert not any("cannot be told" in own for own in run(observable=reading).warnings)
+    write(path, 5.0)
+    with pytest.raises(ds.InputError, match="reference.nc"):
+        run(observable=reading)

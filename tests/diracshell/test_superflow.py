@@ -40,6 +40,38 @@ def advised_phase(message):
     return re.search(r'add "(.*)" to its `phase`', message)[1]
 
 
+def advised_potential(message):
+    components = re.search(r"vector_potential of \((.*)\)", message)[1]
+    return ds.term("vector_potential", value=[float(own) for own in components.split(",")])
+
+
+@pytest.mark.parametrize("distance", [30, 1000])
+def test_the_advice_works_at_once_however_far_the_wire_is_from_the_origin(distance):
+    shell = ds.Model(ds.shapes.wire(5, 16, sides=24).moved((distance, 0, 0)), 1.0).shell
+    field = ds.term("magnetic_field", field=(0, 0, 0.01))
+    terms = [field, ds.term("pairing", value=0.02)]
+    _, message = flagged(shell, terms)
+    phased = ds.term("pairing", value=0.02, phase=advised_phase(message))
+    assert ds.Model(shell, terms=[field, phased]).warnings == []
+    assert ds.Model(shell, terms=[*terms, advised_potential(message)]).warnings == []
+
+
+@pytest.mark.slow
+def test_a_lead_cannot_keep_a_slope_of_the_phase_and_names_the_potential_that_it_can():
+    """The slope and the potential are a pure gauge together, so the gap must be Δ."""
+    lead = ds.Lead((0, 0, 0), (0, 0, 1))
+    options = {"spacing": 1.0, "scheme": "calibrated"}
+    terms = [ds.term("vector_potential", value=(0, 0, 0.008))]
+    terms.append(ds.term("chemical_potential", value=0.2))
+    sloped = ds.term("pairing", value=0.02, phase="0.016 * z")
+    cell = ds.toolkit.lead_cell(ds.Model(rod(5, 8), terms=[*terms, sloped], **options), lead)
+    (message,) = cell.warnings
+
+    terms += [advised_potential(message), ds.term("pairing", value=0.02)]
+    found = ds.Model(rod(5, 8), terms=terms, **options).observe("topology", lead=lead)
+    assert found["gap"] == pytest.approx(0.02, rel=0.01)
+
+
 def test_a_uniform_flow_moves_the_levels_by_its_doppler_shift():
     terms = [
         ds.term("vector_potential", value=(0, 0, 0.012)),

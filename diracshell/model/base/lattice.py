@@ -27,13 +27,13 @@ class Lattice:
         shell: the n sites, their distances and normals.
         units: the model's units. Energies are converted for a term; fields are not.
         warnings: a list that a term may append to.
-        turns: (n, 3, 3) where a lead bends the lattice, the rotation of its axes at each site.
+        rotations: (n, 3, 3) where a lead bends the lattice, the rotation of its axes at each site.
     """
 
     shell: Shell
     units: Units
     warnings: list[str] = field(default_factory=list)
-    turns: Array | None = None
+    rotations: Array | None = None
 
     def evaluate(self, value: Any, *, vector: bool = False, at: Array | None = None) -> Array:
         """Work out a function of position.
@@ -43,7 +43,7 @@ class Lattice:
             vector: whether it has three components.
             at: points (n, 3). By default, the surface point under each site.
 
-        Returns:
+        Rerotations:
             The values (n,), or (n, 3).
         """
         return evaluate(value, self.shell.feet if at is None else at, vector=vector)
@@ -54,7 +54,7 @@ class Lattice:
         Args:
             region: in any of its forms. None means everywhere.
 
-        Returns:
+        Rerotations:
             (n,) from 0 to 1. A term that is multiplied by this moves smoothly with the border.
         """
         if region is None:
@@ -68,7 +68,7 @@ class Lattice:
         Args:
             region: in any of its forms. None means everywhere.
 
-        Returns:
+        Rerotations:
             (n,) true or false.
         """
         if region is None:
@@ -85,7 +85,7 @@ class Lattice:
                 matrix · (k·C·k). k is per unit of the mesh, and the term is an energy.
             amplitude: a real factor: a number or (n,).
 
-        Returns:
+        Rerotations:
             The `Coupling`s, for a term to return.
 
         Example:
@@ -105,8 +105,8 @@ class Lattice:
         coefficients = checked_array(owner, "coefficients", coefficients, [(3,), (3, 3)], real=True)
         amplitude = checked_array(owner, "an amplitude", amplitude, [(), (len(shell),)], real=True)
         duals = shell.grid.dual / shell.spacing
-        if self.turns is not None:
-            duals = duals @ self.turns.swapaxes(1, 2)
+        if self.rotations is not None:
+            duals = duals @ self.rotations.swapaxes(1, 2)
         amplitude = np.broadcast_to(amplitude, len(shell))
         return finite_differences(shell, matrix, coefficients, amplitude, duals)
 

@@ -22,7 +22,7 @@ from voxelize.base.checks import checked_array
 from ...accuracy.hybridisation import hybridisation
 from ...accuracy.shape import shape_warnings
 from ...accuracy.superflow import superflow_warnings
-from ...accuracy.window import too_strong, turned_hoppings
+from ...accuracy.window import rotated_hoppings, too_strong
 from ...registry.entry import Entry
 from ...registry.registry import Registry
 from ...solvers.eigen import Method, solved
@@ -106,7 +106,7 @@ class System:
         has_units = recipe.units.length is not None
         for term, own in zip(recipe.terms, self.parts, strict=True):
             lattice.warnings.extend(too_strong(term.entry.label, own, shell, has_units=has_units))
-            lattice.warnings.extend(turned_hoppings(term.entry.label, own, shell.grid.frame))
+            lattice.warnings.extend(rotated_hoppings(term.entry.label, own, shell.grid.frame))
         if shell.surface.periods is not None:
             labels = [term.entry.label for term in recipe.terms]
             check_periodic(shell, labels, self.parts, self._parts_on, recipe.units)
@@ -120,7 +120,12 @@ class System:
         sealed = [f"{r.capitalize()}." for r in shell.surface.repairs if r.startswith("sealed")]
         self.warnings = shape_warnings(shell, recipe.scheme) + sealed + lattice.warnings
         self.warnings += velocity_warnings(recipe.units)
-        self.warnings += superflow_warnings(shell, parts, self.lattice_energy)
+        self.warnings += superflow_warnings(shell, parts, self.lattice_energy, recipe.units.field)
+
+    @property
+    def fields(self) -> list[Peierls]:
+        """The orbital fields of all the terms."""
+        return [part for own in self.parts for part in own if isinstance(part, Peierls)]
 
     def _parts_on(self, shell: Shell) -> list[list[Part]]:
         return self.recipe.parts(Lattice(shell, self.recipe.units))

@@ -12,8 +12,9 @@ from gapping import Coupling, Pairing, Peierls, pauli, spin
 from gapping.hoppings import on_site_limit
 from gapping.parts import Part
 from voxelize.base.arrays import Array
+from voxelize.base.errors import printed
 
-from ...accuracy.window import turned_hoppings
+from ...accuracy.window import rotated_hoppings
 from ..base.lattice import Lattice
 from ..base.system import Recipe
 from .arm import HAIR, PROBE, TYPICAL, Arm
@@ -21,6 +22,7 @@ from .terminals import EndLead, Lead
 
 _UNIFORM = 1e-7  # in lattice units: two cells that differ by more are not the same
 _NOTABLE = 0.01  # of ħv/R, over a length R: a smaller change of a term gets no warning
+_DOPPLER = 0.01  # of Δ: a smaller Doppler shift gets no warning
 _STRAIGHT = 1e-9  # radians
 
 APERIODIC = "nothing: it differs from cell to cell"
@@ -44,7 +46,9 @@ def carried(recipe: Recipe, arm: Arm, lead: Lead) -> Carried:
     stub = lead.stub / arm.shell.spacing if isinstance(lead, EndLead) else 0.0
 
     def read(steps: float) -> list[list[Part]]:
-        return recipe.parts(Lattice(arm.further_out(steps - stub), recipe.units, turns=arm.turns))
+        return recipe.parts(
+            Lattice(arm.further_out(steps - stub), recipe.units, rotations=arm.turns)
+        )
 
     # Past a plane the mesh shows where a term ends. At a named end that is not so plain.
     at_cut = read(0)
@@ -76,9 +80,16 @@ def carried(recipe: Recipe, arm: Arm, lead: Lead) -> Carried:
             typical = arm.typical()
             found.couplings.extend(replace(c, amplitude=c.amplitude[typical]) for c in normal)
             found.pairings.extend(_repeated(pairing, typical) for pairing in pairings)
-            found.warnings.extend(turned_hoppings(entry.label, normal, _axes(arm)))
+            found.warnings.extend(rotated_hoppings(entry.label, normal, _axes(arm)))
             slope = _largest(couplings + _negated(after), arm) / PROBE
-            if slope * _radius(arm) ** 2 > _NOTABLE:
+            if gradient := _phase_gradient(pairings, later, arm):
+                potential = -gradient / 2 / arm.shell.spacing * recipe.units.field
+                found.warnings.append(
+                    f"The phase of the {entry.label} still changes where {name} cuts it, and the "
+                    "lead keeps the phase at the cut. So it lacks that superflow. In place of the "
+                    f"slope, give a vector_potential of {printed(potential * arm.cut.normal)}."
+                )
+            elif slope * _radius(arm) ** 2 > _NOTABLE:
                 found.warnings.append(
                     f"The {entry.label} still changes where {name} cuts it, by "
                     f"{slope * unit / arm.shell.spacing:.2g} a unit of length. The lead keeps its "
@@ -100,6 +111,19 @@ def _axes(arm: Arm) -> Array:
 
 def _negated(couplings: list[Coupling]) -> list[Coupling]:
     return [replace(c, amplitude=-c.amplitude) for c in couplings]
+
+
+def _phase_gradient(pairings: list[Pairing], later: list[Part], arm: Arm) -> float:
+    """Along the lead, in radians a step. It is zero unless its Doppler shift counts against Δ."""
+    here, there = (
+        sum(
+            (p.amplitude * np.exp(1j * p.phase) for p in parts if isinstance(p, Pairing)),
+            np.zeros(len(arm.shell)),
+        )[_wall(arm)]
+        for parts in (pairings, later)
+    )
+    gradient = float(np.angle(np.vdot(here, there))) / PROBE
+    return gradient if abs(gradient) / 2 > _DOPPLER * np.abs(here).max(initial=0) else 0.0
 
 
 def _stops(before: list[Coupling], after: list[Coupling], arm: Arm) -> bool:

@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gapping import Peierls
 from gapping.peierls import link_phases
 from voxelize import Shell
 from voxelize.base.arrays import Array, length
@@ -28,8 +27,7 @@ _DEPTHS_A_STEP = 4
 
 def hollowed(system: System, shell: Shell, sites: Array) -> Shell | None:
     """The shell with a hollow for any flux through the core of `sites`. None if it needs none."""
-    fields = [part for own in system.parts for part in own if isinstance(part, Peierls)]
-    if not fields:
+    if not (fields := system.fields):
         return None
     ahead = [shell.neighbours(step) for step in STEPS]
     phases = [link_phases(shell, tuple(step), fields) for step in STEPS]

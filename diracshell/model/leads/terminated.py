@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gapping import Coupling, Pairing, Peierls
+from gapping import Coupling, Pairing
 from gapping.parts import Part
 from gapping.translations import mean_phase
 from voxelize import InputError
@@ -175,9 +175,8 @@ def lone_cell(system: System, lead: Lead) -> LeadCell:
 
 def _gauge_phase(system: System, arm: Arm) -> float:
     """The mean of A over a cell. Bands whose wave numbers count from it hold in any gauge."""
-    fields = [part for own in system.parts for part in own if isinstance(part, Peierls)]
     period = arm.period * system.shell.spacing * arm.cut.normal
-    return mean_phase(arm.shell.standing_at(arm.places), fields, period)
+    return mean_phase(arm.shell.standing_at(arm.places), system.fields, period)
 
 
 def _cell(
