@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from browser import browse
+from browser import after_back, browse
 from marks import expects
 from shapes import ball
 from studies import HOSTILE
@@ -99,7 +99,7 @@ def test_after_the_browsers_back_the_controls_name_what_is_drawn(tmp_path):
       return [["w", "seed", "level"].map(index), document.querySelector("output").textContent,
         byId("spectrum").data[0].y, Array.from(byId("surface").data[0].intensity)];"""
     pick_the_last = SET + 'set("w", 1); set("seed", 1); set("level", 1)'
-    seen, _ = browse(tmp_path / "r.html", script, before_leaving=pick_the_last)
+    seen = after_back(tmp_path / "r.html", pick_the_last, script)
     (w, seed, level), shown, energies, density = seen
     assert float(shown.split()[0]) == result["w"][w]
     np.testing.assert_allclose(energies, result["energies"][0, w, seed], rtol=1e-6)
