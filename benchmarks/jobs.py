@@ -166,7 +166,8 @@ def ribbon() -> dict[str, Any]:
 
     mesh = trimesh.creation.box((60, 20, 440))
     disorder = ds.term("disorder", strength=10, length=5)
-    model = ds.Model(mesh, 2.0, units=ds.Units("nm", "Bi2Se3"), terms=[disorder])
+    units = ds.Units("nm", "Bi2Se3")
+    model = ds.Model(mesh, 2.0, scheme="calibrated", units=units, terms=[disorder])
     return curve(model, between_leads(400), np.linspace(0.5, 50, 100))
 
 

@@ -178,7 +178,9 @@ def test_a_device_gives_the_same_however_it_lies(case):
         with pytest.raises(ds.InputError, match=words):
             (bands if case.probe == "period" else conductance)(case, pose)
     elif case.probe == "period":
-        np.testing.assert_allclose(bands(case, pose), bands(case, UPRIGHT), atol=0.002)
+        # A rim along a row of sites, as upright, may lie 0.16 steps off. The strip is 18 wide.
+        rims = 2 * 0.16 / 18 * (case.shape == "strip")
+        np.testing.assert_allclose(bands(case, pose), bands(case, UPRIGHT), rtol=rims, atol=0.002)
     else:
         # On so thin a wire, turning the lattice about the axis moves a threshold by up to 1%.
         energies = np.outer([0.99, 1, 1.01], ENERGIES).ravel()

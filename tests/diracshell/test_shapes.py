@@ -149,15 +149,13 @@ def test_a_lead_at_a_named_end_is_the_lead_of_a_longer_wire():
 
 
 @pytest.mark.slow
-def test_leads_whose_shells_touch_at_their_cuts_are_those_of_longer_arms():
+def test_leads_whose_shells_touch_at_their_ends_are_those_of_longer_arms():
     def passed(length):
         model = ds.Model(shapes.junction([180, 30, -30], 5, [10, length, length]), 1.0)
         ends = ["end1", "end2", "end3"]
         return model.observe("conductance", terminals=ends, energies=0.21)["transmission"]
 
-    np.testing.assert_allclose(passed(15), passed(25), atol=2e-3)
-    with pytest.raises(ds.InputError, match="lengthen them"):
-        passed(10)
+    np.testing.assert_allclose(passed(10), passed(25), atol=2e-3)
 
 
 @expects("leak", "thin parts", "bends")
