@@ -150,13 +150,11 @@ def _links(shell: Shell, fields: Sequence[Peierls]) -> _Links:
 def _of_pairing(shell: Shell, links: _Links, pairing: Pairing) -> Iterator[Superflow]:
     gaps, phases = (np.broadcast_to(own, len(shell)) for own in (pairing.amplitude, pairing.phase))
     paired = gaps > _FAINT * gaps.max()
-    rises = phases[links.heads] - phases[links.tails]
-    flows = rises - 2 * links.phases
+    flows = phases[links.heads] - phases[links.tails] - 2 * links.phases
 
     # Where Δ changes its sign, two superconductors meet.
-    within = (
-        paired[links.tails] & paired[links.heads] & (np.abs(np.exp(1j * rises) + 1) > _ROUNDING)
-    )
+    changes_sign = np.abs(np.exp(1j * flows) + 1) < _ROUNDING
+    within = paired[links.tails] & paired[links.heads] & ~changes_sign
 
     # A phase jumps by 2π on a branch cut. Far from a gauge's origin, a link truly has more than π.
     uniform = links.paths @ np.linalg.lstsq(links.paths[within], flows[within], _FLAT)[0]

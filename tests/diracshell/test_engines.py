@@ -62,7 +62,7 @@ def test_three_slanted_leads():
     arms = in_a_plane(0, 97, 215) @ rotation(2).T
     zeeman = ds.term("zeeman", field=(0.01, 0.02, 0))
     terms = [DISORDER, FIELD, zeeman]
-    model = ds.Model(junction(arms, 3.6, 20), 1.0, thickness=6, terms=terms)
+    model = ds.Model(junction(arms, 3.6, 20), 1.0, thickness=6, scheme="calibrated", terms=terms)
     assert_agree(*both(model, arm_leads(arms, 13, 6), [0.24]))
 
 
@@ -71,7 +71,7 @@ def test_three_slanted_leads():
 def test_a_narrow_resonance():
     """Two barriers of mass hold a level, whose peak is under 1e-4 wide."""
     barriers = ds.term("mass", value=0.45, region="abs(z) > 6 and abs(z) < 17")
-    model = ds.Model(rod(4, 28), 1.0, thickness=7, terms=[barriers])
+    model = ds.Model(rod(4, 28), 1.0, thickness=7, scheme="calibrated", terms=[barriers])
     scattering = toolkit.Scattering(toolkit.Device(model, leads_at(21)), 0.13, 0.2)
 
     def passed(energies):
@@ -94,7 +94,7 @@ def test_electrons_and_holes():
         ds.term("pairing", value=0.1, region="abs(z) < 3"),
         DISORDER,
     ]
-    model = ds.Model(rod(3.6, 13), 1.0, thickness=6, terms=terms)
+    model = ds.Model(rod(3.6, 13), 1.0, thickness=6, scheme="calibrated", terms=terms)
     ours, theirs = both(model, leads_at(7), [0.02])
     assert ours["andreev"][0, 0, 0] > 0.1
     assert_agree(ours, theirs)

@@ -166,7 +166,7 @@ def test_the_peak_at_zero_bias_is_two_despite_disorder_and_a_barrier():
 @expects("bent cone")
 def test_a_superconducting_lead_in_each_engine_and_in_the_builder():
     terms = [*proximitized(0.1, 0.3, 0.1, 0, "z > 0"), ds.term("disorder", strength=0.1, length=2)]
-    model = ds.Model(rod(3.6, 12), 1.0, thickness=6, terms=terms)
+    model = ds.Model(rod(3.6, 12), 1.0, thickness=6, scheme="calibrated", terms=terms)
     terminals = normal_and_superconducting(5)
     ours, theirs = (
         model.observe("conductance", terminals=terminals, energies=0.13, engine=engine)

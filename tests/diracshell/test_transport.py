@@ -24,7 +24,7 @@ def thin():
 
 
 def conduct(shell, energies, *terms, terminals=LEADS, **options):
-    return ds.Model(shell, terms=terms).observe(
+    return ds.Model(shell, scheme="calibrated", terms=terms).observe(
         "conductance", terminals=terminals, energies=energies, **options
     )
 
