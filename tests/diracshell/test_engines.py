@@ -57,7 +57,7 @@ def test_three_terminals_beside_thresholds(wire, thresholds):
 
 
 @pytest.mark.slow
-@expects("bends")
+@expects("bends", "bent cone")
 def test_three_slanted_leads():
     arms = in_a_plane(0, 97, 215) @ rotation(2).T
     zeeman = ds.term("zeeman", field=(0.01, 0.02, 0))
