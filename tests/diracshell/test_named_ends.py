@@ -35,6 +35,14 @@ def test_a_gate_that_stops_at_the_end_is_reported(wire, options):
     assert "stops exactly at the end where lead 1 starts" in device.warnings[0]
 
 
+def test_a_contact_that_runs_on_into_a_lead_is_refused_with_the_fix(wire):
+    model = ds.Model(wire, units=BI2SE3, scheme="calibrated")
+    with pytest.raises(ds.InputError, match="region must stop short of each lead"):
+        toolkit.Device(model, [*ENDS, ds.Contact("x > 5")])
+    device = toolkit.Device(model, [*ENDS, ds.Contact("x > 5 and abs(z) < 15")])
+    assert len(device.terminals) == 3
+
+
 @pytest.mark.slow
 def test_a_gate_on_the_end_alone_dopes_the_lead_and_one_on_its_name_is_reported(wire):
     device = gated(wire, region="z >= 20")

@@ -121,7 +121,8 @@ def between(shell: Shell, cuts: list[Cut], interfaces: list[Array]) -> Array:
             raise InputError(
                 f"Terminal {k} is cut off from the others, or lies beyond a lead's plane. A "
                 "lead's normal must point away from the device, and two arms must be some lattice "
-                "steps apart at their cuts: lengthen them, or use a smaller spacing."
+                "steps apart at their cuts: lengthen them, or use a smaller spacing. A contact's "
+                "region must stop short of each lead, also of one that starts at a named end."
             )
     sites = np.flatnonzero(np.isin(piece, np.concatenate(touched)))
     for cut in cuts:
