@@ -1,6 +1,7 @@
-"""Programs keep working, and stored data keeps opening. The release in question is 3824ad8.
+"""Programs keep working, and stored data keeps opening.
 
-Nothing in this folder may be changed to make a test pass.
+This folder holds the release 3824ad8, and each later release has a folder within it. Nothing in
+them may be changed to make a test pass.
 """
 
 import json
@@ -16,37 +17,58 @@ from processes import succeeds
 import diracshell as ds
 
 HERE = Path(__file__).parent
-CASES = runpy.run_path(HERE / "cases.py")
-RELEASED = json.loads((HERE / "interface.json").read_text())
-STORED = sorted(HERE.glob("*.nc"))
+FOLDERS = {"3824ad8": HERE, "fffe2cb": HERE / "fffe2cb"}
+CASES = {release: runpy.run_path(folder / "cases.py") for release, folder in FOLDERS.items()}
+
+
+def released(pattern):
+    """The files of all releases, as a test's parameters."""
+    return [
+        pytest.param(path, id=f"{release}-{path.stem}")
+        for release, folder in FOLDERS.items()
+        for path in sorted(folder.glob(pattern))
+    ]
+
+
+def interface_of(release):
+    return json.loads((FOLDERS[release] / "interface.json").read_text())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("program", sorted(HERE.glob("programs/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("program", released("programs/*.py"))
 def test_programs_keep_working(program, workspace):
     """Each checks its own numbers."""
     succeeds(workspace, program)
 
 
-def test_every_call_that_was_valid_still_is():
-    for name, before in RELEASED["names"].items():
+@pytest.mark.parametrize("release", FOLDERS)
+def test_every_call_that_was_valid_still_is(release):
+    for name, before in interface_of(release)["names"].items():
         item = pkgutil.resolve_name(name)
         if before is None:
             continue
-        now = CASES["parameters"](item)
+        now = CASES["3824ad8"]["parameters"](item)
         positional = [p[:2] for p in before if p[1].startswith("POSITIONAL")]
         assert [p[:2] for p in now[: len(positional)]] == positional, name
         assert {p[0] for p in before} <= {p[0] for p in now}, name
         assert {p[0] for p in now if p[2]} <= {p[0] for p in before if p[2]}, name
 
 
-def test_every_flag_is_still_there():
-    now = CASES["interface"]()["flags"]
-    for command, flags in RELEASED["flags"].items():
+@pytest.mark.parametrize("release", FOLDERS)
+def test_every_flag_is_still_there(release):
+    now = CASES[release]["interface"]()["flags"]
+    for command, flags in interface_of(release)["flags"].items():
         assert set(flags) <= set(now[command]), command
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_every_built_in_keeps_its_options_and_needs_no_more():
+    now = CASES["fffe2cb"]["options"]()
+    for name, before in interface_of("fffe2cb")["options"].items():
+        assert set(before) <= set(now[name]), name
+        assert all(before.get(option) for option, needed in now[name].items() if needed), name
+
+
+@pytest.mark.parametrize("path", released("*.nc"))
 def test_stored_results_open_whole(path, tmp_path):
     raw = xarray.load_dataset(path, decode_timedelta=False)
     ds.Result.open(path).save(tmp_path / "again.nc")
@@ -55,26 +77,31 @@ def test_stored_results_open_whole(path, tmp_path):
         assert result.record == json.loads(raw.attrs["record"])
         assert result.warnings == json.loads(raw.attrs["warnings"])
         for name, variable in result.variables.items():
-            np.testing.assert_array_equal(variable.values, raw[name].values)
-            assert (variable.dims, variable.units) == (
-                raw[name].dims,
-                raw[name].attrs.get("units", ""),
-            )
+            stored = raw[name]
+            if "re_im" in stored.dims:
+                stored = stored.isel(re_im=0) + 1j * stored.isel(re_im=1)
+            np.testing.assert_array_equal(variable.values, stored.values)
+            assert variable.dims == stored.dims
+            assert variable.units == raw[name].attrs.get("units", "")
     result.save(tmp_path / "table.csv")
     result.save(tmp_path / "page.html")
 
 
 @pytest.mark.parametrize(
-    ("name", "labels"),
+    ("release", "name", "labels"),
     [
-        ("spectrum", ["energy [ħv/L]", "", "surface density [1/L²]"]),
-        ("section", ["energy [ħv/L]", "z [L]", "probability per site"]),
-        ("conductance", ["conductance [e²/h]"]),
-        ("study", ["energy [meV]", "participation"]),
+        ("3824ad8", "spectrum", ["energy [ħv/L]", "", "surface density [1/L²]"]),
+        ("3824ad8", "section", ["energy [ħv/L]", "z [L]", "probability per site"]),
+        ("3824ad8", "conductance", ["conductance [e²/h]"]),
+        ("3824ad8", "study", ["energy [meV]", "participation"]),
+        ("fffe2cb", "current", ["energy [ħv/L]", "", "surface current [v/L²]"]),
+        ("fffe2cb", "bands", ["energy [ħv/L]"]),
+        ("fffe2cb", "andreev", ["to terminal"]),
+        ("fffe2cb", "study", ["energy [meV]"]),
     ],
 )
-def test_stored_results_are_drawn_as_they_were(name, labels):
-    result = ds.Result.open(HERE / f"{name}.nc")
+def test_stored_results_are_drawn_as_they_were(release, name, labels):
+    result = ds.Result.open(FOLDERS[release] / f"{name}.nc")
     figure = result.plot()
     assert [axes.get_ylabel() for axes in figure.axes] == labels
     if name == "conductance":
@@ -83,18 +110,23 @@ def test_stored_results_are_drawn_as_they_were(name, labels):
 
 
 @pytest.mark.parametrize(
-    ("name", "variables"),
+    ("release", "name", "variables"),
     [
-        ("spectrum", ["energies", "surface_density"]),
-        ("section", ["section_density", "section_positions"]),
-        ("conductance", ["conductance", "transmission_eigenvalues"]),
-        ("study", ["energies", "participation"]),
+        ("3824ad8", "spectrum", ["energies", "surface_density"]),
+        ("3824ad8", "section", ["section_density", "section_positions"]),
+        ("3824ad8", "conductance", ["conductance", "transmission_eigenvalues"]),
+        ("3824ad8", "study", ["energies", "participation"]),
+        ("fffe2cb", "current", ["energies", "surface_current"]),
+        ("fffe2cb", "bands", ["bands"]),
+        ("fffe2cb", "andreev", ["conductance", "andreev"]),
+        ("fffe2cb", "study", ["energies"]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::diracshell.AccuracyWarning")  # of lattices so small
-def test_stored_numbers_come_out_again(name, variables, tmp_path):
-    stored = ds.Result.open(HERE / f"{name}.nc")
-    again = CASES[name](tmp_path / "study.nc") if name == "study" else CASES[name]()
+def test_stored_numbers_come_out_again(release, name, variables, tmp_path):
+    stored = ds.Result.open(FOLDERS[release] / f"{name}.nc")
+    case = CASES[release][name]
+    again = case(tmp_path / "study.nc") if name == "study" else case()
     assert set(stored) <= set(again)
     for variable in variables:
         scale = np.abs(stored[variable]).max()
