@@ -1,13 +1,14 @@
 """The study files among the examples. The scripts check themselves, when docs/build runs them."""
 
+import ast
+import re
+
 import numpy as np
 import pytest
 from processes import succeeds
 from shapes import ROOT, SAMPLES
 
 import diracshell as ds
-
-pytestmark = pytest.mark.slow
 
 
 def study(workspace, name):
@@ -20,6 +21,7 @@ def test_every_study_has_a_test():
     assert [name for name in names if f"test_{name}" not in globals()] == []
 
 
+@pytest.mark.slow
 def test_disorder(workspace):
     """Disorder moves states, but keeps their number, and gathers each on less of the surface."""
     result = study(workspace, "disorder")
@@ -29,6 +31,7 @@ def test_disorder(workspace):
     assert (np.diff(result["participation"][0].mean(axis=(1, 2))) < 0).all()
 
 
+@pytest.mark.slow
 def test_junction(workspace):
     """Its mirror plane makes the branches alike, and with no field T is symmetric."""
     result = study(workspace, "junction")
@@ -40,6 +43,7 @@ def test_junction(workspace):
     assert len((ROOT / "examples/junction.toml").read_text().splitlines()) < 20
 
 
+@pytest.mark.slow
 def test_flux_sweep(workspace):
     result = study(workspace, "flux_sweep")
     for mesh, energies in zip(result["mesh"], result["energies"], strict=True):
@@ -47,6 +51,7 @@ def test_flux_sweep(workspace):
         np.testing.assert_allclose(energies[1], true, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_gate(workspace):
     """By Hellmann and Feynman, a level falls with the gate by its weight under it."""
     result = study(workspace, "gate")
@@ -56,7 +61,48 @@ def test_gate(workspace):
     assert slope == pytest.approx(lowest.mean(), rel=0.1)
 
 
+def unconditional(statements):
+    """The statements that run whatever the numbers are, with those in loops."""
+    for statement in statements:
+        if isinstance(statement, ast.For | ast.With):
+            yield from unconditional(statement.body)
+        else:
+            yield statement
+
+
+def asserts_a_result(source):
+    """Whether a script always reaches an assertion on something that diracshell has solved for."""
+    computed = {"observe", "eigenstates", "converge", "run"}
+    for statement in unconditional(ast.parse(source).body):
+        nodes = list(ast.walk(statement))
+        names = [node for node in nodes if isinstance(node, ast.Name)]
+        attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        if not computed & (attributes | {name.id for name in names}):
+            continue
+        text = ast.unparse(statement)
+        if text.startswith(("assert ", "np.testing.assert_")):
+            return True
+        computed |= {name.id for name in names if isinstance(name.ctx, ast.Store)}
+        computed |= set(re.findall(r"^(\w+)\.append\(", text))
+    return False
+
+
+@pytest.mark.parametrize(
+    ("ending", "expected"),
+    [
+        ("assert result['energies'][0] > 0", True),
+        ("lowest = result['energies'][0]\nnp.testing.assert_allclose(lowest, 1)", True),
+        ("# assert result", False),
+        ("assert model.sites > 0", False),
+        ("def check():\n    assert result", False),
+        ("if model.sites < 0:\n    assert result", False),
+    ],
+)
+def test_only_an_assertion_on_a_result_counts(ending, expected):
+    assert asserts_a_result(f"result = model.observe('spectrum')\n{ending}") == expected
+
+
 def test_every_script_checks_its_numbers():
     scripts = list((ROOT / "examples").glob("*.py"))
     assert len(scripts) >= 10
-    assert [path.name for path in scripts if "assert" not in path.read_text("utf-8")] == []
+    assert [path.name for path in scripts if not asserts_a_result(path.read_text("utf-8"))] == []

@@ -25,6 +25,12 @@ def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
+def names_on(name):
+    """The whole identifiers and flags in a page's code, inline or in blocks. Prose has none."""
+    code = re.findall(r"(?s)```.*?```|`[^`]+`", page(name))
+    return set(re.findall(r"--[\w-]+|\w+", " ".join(code)))
+
+
 @pytest.mark.parametrize("hook", [name for name in vars(hooks) if name.startswith("diracshell_")])
 def test_hook_has_docs_and_a_test(hook):
     assert getattr(hooks, hook).__doc__
@@ -46,9 +52,8 @@ def test_everything_public_is_in_the_manual():
             for flag in action.option_strings[-1:]
         ],
     }
-    assert [
-        (file, name) for file, listed in names.items() for name in listed if name not in page(file)
-    ] == []
+    missing = {file: set(listed) - names_on(file) for file, listed in names.items()}
+    assert {file: lacking for file, lacking in missing.items() if lacking} == {}
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

@@ -9,7 +9,9 @@ from shapes import ball, rotation
 
 import diracshell as ds
 from diracshell import toolkit
-from diracshell.scattering import scatterer
+from diracshell.scattering import ends, scatterer
+from diracshell.solvers.operator import Operator
+from diracshell.solvers.resolvent.modes import ModeSolver
 
 DISORDER = ds.term("disorder", strength=0.08, length=2)
 FIELD = ds.term("magnetic_field", field=(0.004, -0.003, 0.006))
@@ -169,16 +171,37 @@ def test_a_wide_range_is_done_in_slices(wire):
     np.testing.assert_allclose(whole["conductance"][1], alone["conductance"][0], atol=1e-4)
 
 
-def test_a_curve_costs_the_products_of_one_energy_and_like_leads_share_modes(wire, monkeypatch):
-    from diracshell.scattering import ends, space
-
+def instances(monkeypatch, kind):
+    """A list that gains each instance of a class, as it is made."""
     made = []
-    for module, name in ((ends, "ModeSolver"), (space, "Recurrence")):
-        original = getattr(module, name)
-        monkeypatch.setattr(module, name, lambda *a, f=original, n=name: made.append(n) or f(*a))
-    clean = ds.Model(wire.shell, terms=[DISORDER])
-    clean.observe("conductance", terminals=leads_at(9), energies=np.linspace(0.15, 0.31, 9))
-    assert made == ["ModeSolver", "Recurrence"]
+    initialise = kind.__init__
+
+    def recorded(self, *arguments, **options):
+        made.append(self)
+        initialise(self, *arguments, **options)
+
+    monkeypatch.setattr(kind, "__init__", recorded)
+    return made
+
+
+def test_a_curve_costs_about_the_products_of_one_energy(wire, monkeypatch):
+    operators = instances(monkeypatch, Operator)
+    no_field = ds.Model(wire.shell, terms=[DISORDER])
+
+    def products(energies):
+        operators.clear()
+        no_field.observe("conductance", terminals=leads_at(9), energies=energies)
+        return sum(operator.products for operator in operators)
+
+    assert 0 < products(np.linspace(0.15, 0.31, 9)) < 1.2 * products(0.23)
+
+
+def test_like_leads_share_their_modes(wire, monkeypatch):
+    monkeypatch.setattr(ends, "_known", [])  # or an earlier test's modes might serve
+    solvers = instances(monkeypatch, ModeSolver)
+    no_field = ds.Model(wire.shell, terms=[DISORDER])
+    no_field.observe("conductance", terminals=leads_at(9), energies=0.2)
+    assert len(solvers) == 1
 
 
 def test_an_energy_on_a_threshold_is_flagged():
