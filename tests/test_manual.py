@@ -126,6 +126,12 @@ def test_every_public_name_documents_its_parameters():
     assert {name: names for name, names in lacking.items() if names} == {}
 
 
+def test_docstrings_have_only_the_sections_that_the_reference_renders():
+    docstrings = "\n".join(inspect.getdoc(item) for item in public().values())
+    headings = set(re.findall(r"(?m)^([A-Z]\w+):$", docstrings))
+    assert headings == {"Args", "Attributes", "Example", "Returns", "Yields"}
+
+
 @pytest.mark.parametrize("entry", BUILT_INS, ids=lambda entry: entry.name)
 def test_every_built_in_documents_its_options(entry):
     assert described(entry.function) == set(entry.options) - {"states"}

@@ -43,7 +43,7 @@ class Lattice:
             vector: whether it has three components.
             at: points (n, 3). By default, the surface point under each site.
 
-        Rerotations:
+        Returns:
             The values (n,), or (n, 3).
         """
         return evaluate(value, self.shell.feet if at is None else at, vector=vector)
@@ -54,7 +54,7 @@ class Lattice:
         Args:
             region: in any of its forms. None means everywhere.
 
-        Rerotations:
+        Returns:
             (n,) from 0 to 1. A term that is multiplied by this moves smoothly with the border.
         """
         if region is None:
@@ -68,7 +68,7 @@ class Lattice:
         Args:
             region: in any of its forms. None means everywhere.
 
-        Rerotations:
+        Returns:
             (n,) true or false.
         """
         if region is None:
@@ -85,7 +85,7 @@ class Lattice:
                 matrix · (k·C·k). k is per unit of the mesh, and the term is an energy.
             amplitude: a real factor: a number or (n,).
 
-        Rerotations:
+        Returns:
             The `Coupling`s, for a term to return.
 
         Example:
