@@ -196,6 +196,7 @@ class Traced:
         yield kind.__bases__
         for name, member in sorted(vars(kind).items()):
             is_pythons = name.startswith(("__", "_abc_")) and not callable(member)
+            is_pythons |= name.startswith("__annotate")  # lazy annotations, from Python 3.14 on
             if not is_pythons and not isinstance(member, types.MemberDescriptorType):
                 yield name, member
 
