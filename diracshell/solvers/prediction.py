@@ -33,7 +33,7 @@ def predicted(
     edge: float,
     count: int,
 ) -> list[Array]:
-    """Panels that span the states nearest zero: `count` of them, or a few more.
+    """Panels that span the `count` states nearest zero.
 
     Args:
         groups: each (unknowns, states), complex, or real in the operator's real form.
@@ -53,11 +53,13 @@ def predicted(
     kept = squares > _DEPENDENT * squares[-1]
     basis = axes[:, kept] / np.sqrt(squares[kept])
     inverses, mixers = np.linalg.eig(basis.conj().T @ (images.conj().T @ vectors) @ basis)
-    width = operator.lanes * math.ceil(count / operator.lanes)
-    mixers = mixers[:, np.argsort(-np.abs(inverses), kind="stable")[:width]]
+    mixers = mixers[:, np.argsort(-np.abs(inverses), kind="stable")[:count]]
     if operator.real:
         mixers = np.hstack([mixers.real, mixers.imag])
-    mixers = np.linalg.svd(mixers, full_matrices=False)[0][:, :width]
+    mixers = np.linalg.svd(mixers, full_matrices=False)[0][:, :count]
+
+    # Spare lanes stay empty. Further states would be rough, and would look like missing ones.
+    width = operator.lanes * math.ceil(count / operator.lanes)
     mixers = np.pad(basis @ mixers, [(0, 0), (0, width - mixers.shape[1])])
     return _combined(operator, groups, mixers)
 

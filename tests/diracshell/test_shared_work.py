@@ -85,6 +85,25 @@ def test_a_sweep_gives_the_true_states_for_a_tenth_of_the_products(small, produc
 
 
 @pytest.mark.slow
+def test_a_sweep_shares_as_much_on_any_processor(monkeypatch):
+    """A panel has 16 lanes with AVX-512, and otherwise 8."""
+    shell = ds.Model(blob(1, 9), 1.0, scheme="calibrated").shell
+    solves = []
+    for lanes in (8, 16):
+        monkeypatch.setattr("diracshell.solvers.operator.native_lanes", lambda own=lanes: own)
+        shared = nearby.Nearby()
+        for field in np.linspace(0, 0.04, 25)[np.argsort(nearby.halvings(25), kind="stable")]:
+            terms = [
+                ds.term("magnetic_field", field=(0, 0, field)),
+                ds.term("potential", value="x / 300"),
+            ]
+            model = ds.Model(shell, scheme="calibrated", terms=terms)
+            system_of(model).solve(Request(8, positive=True), shared.solved)
+        solves.append(shared.solves)
+    assert solves[1] <= solves[0] + 1 < 10
+
+
+@pytest.mark.slow
 def test_a_level_that_comes_in_between_two_anchors_is_not_missed():
     """The second body touches nothing, and its levels are far off at both ends of the sweep."""
     shell = ds.Model(joined(ball(12), ball(4, (28, 0, 0))), 1.0, scheme="calibrated").shell
