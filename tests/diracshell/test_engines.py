@@ -196,11 +196,11 @@ def test_a_curve_costs_about_the_products_of_one_energy(wire, monkeypatch):
     assert 0 < products(np.linspace(0.15, 0.31, 9)) < 1.2 * products(0.23)
 
 
-def test_like_leads_share_their_modes(wire, monkeypatch):
+def test_like_leads_and_all_energies_share_one_mode_solver(wire, monkeypatch):
     monkeypatch.setattr(ends, "_known", [])  # or an earlier test's modes might serve
     solvers = instances(monkeypatch, ModeSolver)
     no_field = ds.Model(wire.shell, terms=[DISORDER])
-    no_field.observe("conductance", terminals=leads_at(9), energies=0.2)
+    no_field.observe("conductance", terminals=leads_at(9), energies=np.linspace(0.15, 0.31, 9))
     assert len(solvers) == 1
 
 
