@@ -10,6 +10,7 @@ from voxelize import load
 from voxelize.shapes.basic import box, cone, disk, prism, sphere, spheroid, torus, wire
 from voxelize.shapes.devices import hall_bar, junction, tube
 from voxelize.shapes.images import height_map, image_stack
+from voxelize.shapes.layouts import layout
 from voxelize.shapes.shape import Shape, shape_of
 
 from .physics.sources import build_shape
@@ -18,8 +19,8 @@ from .registry.hooks import hookimpl
 from .registry.registry import Registry
 
 __all__ = [
-    "Shape", "box", "cone", "disk", "hall_bar", "height_map", "image_stack", "junction", "mesh",
-    "prism", "sphere", "spheroid", "torus", "tube", "wire",
+    "Shape", "box", "cone", "disk", "hall_bar", "height_map", "image_stack", "junction", "layout",
+    "mesh", "prism", "sphere", "spheroid", "torus", "tube", "wire",
 ]  # fmt: skip
 
 # For the conformance kit, where equal dimensions will not do.

@@ -31,7 +31,7 @@ ORDER = """
     diracshell.methods.lattice.leads diracshell.methods.lattice.scattering
     diracshell.methods.lattice
     diracshell.toolkit diracshell.exact diracshell.extend diracshell.study diracshell.reproduce
-    diracshell.cli diracshell
+    diracshell.cli diracshell diracshell.electrostatics
     diracshell.terms diracshell.observables diracshell.transport
 """.split()  # noqa: SIM905
 PACKAGES = ("voxelize", "gapping", "diracshell")

@@ -16,7 +16,7 @@ from ..output.result import Result
 from ..physics.marks import drawn_mesh, mark_variables
 from ..results.record import plain
 from ..results.slices import sizes_of
-from ..results.variable import Curves, Plane, Variable
+from ..results.variable import Curves, Equipotentials, Plane, Variable
 from ..runtime.notices import Warned, notice
 from .provenance import describe
 
@@ -167,4 +167,4 @@ def _can_be_drawn(variable: Variable) -> bool:
         sizes = tuple(map(len, variable.draw.names))
         are_named = variable.values.shape[variable.values.ndim - len(sizes) :] == sizes
         return len(variable.draw.part) <= len(variable.dims) and len(sizes) <= 2 and are_named
-    return isinstance(variable.draw, bool | Plane)
+    return isinstance(variable.draw, bool | Plane | Equipotentials)

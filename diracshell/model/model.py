@@ -117,7 +117,7 @@ class Model(Warned):
             surface = shell.surface
         else:
             raise InputError("A shell has its own spacing, thickness and periods. Leave those out.")
-        self._adopt(kind.assemble(physics, surface, spacing, **options))
+        self._adopt(kind.assemble(physics.on(surface), surface, spacing, **options))
         announce(self.notices)
 
     def _adopt(self, discretisation: Discretisation) -> None:

@@ -14,7 +14,7 @@ from voxelize import InputError
 from voxelize.base.atomic import replacing
 
 from ..results.labelled import Labelled
-from ..results.variable import Curves, Drawing, Mark, Plane, Variable
+from ..results.variable import Curves, Drawing, Equipotentials, Mark, Plane, Variable
 from ..results.vocabulary import WARNING_DATA
 from ..runtime.notices import data_of, from_data
 from .migrations import with_drawing
@@ -44,6 +44,8 @@ def _decoded(text: str) -> Drawing:
             return Mark(kind)
         case {"plane": {"positions": positions, "outline": outline, "marks": marks, "axes": axes}}:
             return Plane(positions, outline, marks, axes)
+        case {"equipotentials": {"materials": materials, "names": names, "first_conductor": first}}:
+            return Equipotentials(materials, tuple(names), first)
         case other:  # a way of drawing from a later release gets the default one
             return bool(other)
 

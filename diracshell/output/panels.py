@@ -18,12 +18,13 @@ from voxelize.distance.queries import Nearest
 from ..results.labelled import Labelled
 from ..results.painted import MeshData, mesh_data, surface_fields
 from ..results.slices import Place, at, picked, places, sizes_of, study_axes
-from ..results.variable import Plane
+from ..results.variable import Equipotentials, Plane
 from ..results.vocabulary import ENERGY_OF, FAILED
 from .canvas import set_title
 from .curves import draw_curves, draw_levels
 from .depth_buffer import DepthBuffer
 from .diagram import draw_diagram, draw_table, is_table, plane_of
+from .equipotentials import draw_equipotentials
 from .painting import Field, paint
 from .scales import Scale
 from .section import section
@@ -116,8 +117,10 @@ def flat_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
 
 def plane_panels(result: Labelled, choice: Choice) -> Iterator[Panel]:
     """Cross-sections. A study has one for each of its points, and shows none."""
-    for name, variable in result.variables.items():
-        if not isinstance(plane := variable.draw, Plane) or study_axes(result):
+    for name, variable in () if study_axes(result) else result.variables.items():
+        if isinstance(variable.draw, Equipotentials):
+            yield Panel(name, partial(draw_equipotentials, result, name, variable.draw))
+        if not isinstance(plane := variable.draw, Plane):
             continue
         if {plane.positions, plane.outline, plane.marks} <= result.variables.keys():
             place = choice.place(result, dict(list(sizes_of(variable).items())[:-1]))

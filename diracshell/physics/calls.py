@@ -87,6 +87,9 @@ def value_of(node: ast.expr, formula: Callable[[str], Any]) -> Any:
         case ast.List(elts=items) | ast.Tuple(elts=items):
             values = [value_of(item, formula) for item in items]
             return tuple(values) if isinstance(node, ast.Tuple) else values
+        case ast.Dict(keys=keys, values=items) if all(isinstance(k, ast.Constant) for k in keys):
+            pairs = zip(keys, items, strict=True)
+            return {ast.literal_eval(key): value_of(item, formula) for key, item in pairs if key}
         case ast.Name(id="true" | "false" as word):  # as TOML spells them
             return word == "true"
     try:

@@ -95,6 +95,17 @@ class Expression:
     def names(self) -> set[str]:
         return _names(self._tree())
 
+    def logic(self) -> tuple[Any, list[Expression]] | None:
+        """Its outermost and, or or not, as a function of two or one truths, and the operands."""
+        match self._tree():
+            case ast.BoolOp(op=op, values=operands):
+                function = _OPERATORS[type(op)]
+            case ast.UnaryOp(op=ast.Not() | ast.Invert(), operand=operand):
+                function, operands = np.logical_not, [operand]
+            case _:
+                return None
+        return function, [Expression(ast.unparse(node), self.parameters) for node in operands]
+
     def __call__(self, points: Array) -> Any:
         """The value at points (n, 3). A list of formulas gives (n, len(list))."""
         x, y, z = points.T

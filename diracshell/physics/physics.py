@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
-from gapping.parts import Peierls, checked_part
+from gapping.parts import Peierls, Potential, checked_part
+from voxelize import InputError, Surface
 from voxelize.base.arrays import Array
 from voxelize.base.checks import checked_array
 
@@ -56,23 +57,72 @@ class Condensates(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Geometry:
+    """The whole device, as a nonlocal term sees it.
+
+    Attributes:
+        terminals: with any leads, which replace the surface beyond them.
+        alone: whether the device is the one lead, infinite both ways.
+    """
+
+    surface: Surface
+    units: Units
+    terminals: tuple[Lead | Contact, ...] = ()
+    alone: bool = False
+    _solved: list[tuple[ConfiguredEntry, Any]] = field(default_factory=list, init=False)
+
+    def solved(self, term: ConfiguredEntry) -> Any:
+        """What a nonlocal term returns for this geometry. It is called only once."""
+        for known, solution in self._solved:
+            if known is term:
+                return solution
+        self._solved.append((term, term.entry(self, term.options)))
+        return self._solved[-1][1]
+
+
+@dataclass(frozen=True, eq=False)
 class Physics:
     """All that the user has specified of a model, except for its surface and its method.
 
     Attributes:
+        geometry: if any term is nonlocal. Without it, that term is zero.
         condensates: which a method adds, once it has the surface.
     """
 
     units: Units
     terms: tuple[ConfiguredEntry, ...]
     registry: Registry
+    geometry: Geometry | None = None
     condensates: Condensates | None = None
 
-    def between(self, terminals: list[Lead | Contact], *, alone: bool = False) -> Physics:
-        """That of a device or a lead. Itself, unless a pairing follows London's equation."""
-        if not (self.condensates and self.condensates.is_used):
+    @property
+    def nonlocal_term(self) -> ConfiguredEntry | None:
+        """The one that depends on the whole device, if there is one."""
+        found = [term for term in self.terms if term.entry.is_nonlocal]
+        if len(found) > 1:
+            raise InputError(
+                f"The {found[1].entry.label} is given twice, and the two would not see each "
+                "other. Put all their options in one."
+            )
+        return found[0] if found else None
+
+    def on(self, surface: Surface) -> Physics:
+        """With the `geometry` of a surface, if any term needs it."""
+        if not (term := self.nonlocal_term):
             return self
-        return replace(self, condensates=self.condensates.between(terminals, alone=alone))
+        geometry = Geometry(surface, self.units)
+        geometry.solved(term)  # so that its mistakes show now
+        return replace(self, geometry=geometry)
+
+    def between(self, terminals: list[Lead | Contact], *, alone: bool = False) -> Physics:
+        """That of a device or a lead. Itself, unless a term is nonlocal or follows London's."""
+        physics = self
+        if self.geometry and any(isinstance(terminal, Lead) for terminal in terminals):
+            geometry = replace(self.geometry, terminals=tuple(terminals), alone=alone)
+            physics = replace(physics, geometry=geometry)
+        if self.condensates and self.condensates.is_used:
+            physics = replace(physics, condensates=self.condensates.between(terminals, alone=alone))
+        return physics
 
     def parts(
         self, points: SurfacePoints, convert: Callable[[str, Any], list[Converted]]
@@ -83,8 +133,14 @@ class Physics:
             convert: from a term's label and one of its parts to the method's form of that part.
         """
         by_term = []
-        for entry, options in self.terms:
-            returned = as_list(entry(points, options))
+        for term in self.terms:
+            entry, options = term
+            if not entry.is_nonlocal:
+                returned = as_list(entry(points, options))
+            elif self.geometry:
+                returned = as_list(entry.run(self.geometry.solved(term), points))
+            else:
+                returned = [Potential(0.0)]
             with entry.blaming_plugin():
                 by_term.append([_checked(entry, part, len(points)) for part in returned])
         if self.condensates:

@@ -1,4 +1,4 @@
-"""Parts of a surface, and the forms in which a user may give one."""
+"""Parts of a surface or of space, and the forms in which a user may give one."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import hashlib
 import inspect
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,24 +16,46 @@ from voxelize.base.checks import direction, point
 from voxelize.base.errors import finite, positive, unknown
 from voxelize.shapes.shape import Shape
 
+from ..registry.registry import Registry
 from ..results.record import plain
 from .expressions import Expression
 from .functions import evaluate
 from .options import choice
 from .places import Places, Test
+from .sources import is_shape, source_of
+
+
+class Combination(NamedTuple):
+    """Regions, and the function of one or two truths that joins them."""
+
+    join: Callable[..., Array]
+    operands: list[Region]
+
+
+class Coat(NamedTuple):
+    """All within a distance of the sample."""
+
+    thickness: float
+
+
+# What a region is made of, beyond its test. An array is a point within it.
+Form = Combination | Coat | Surface | Expression | Array | None
 
 
 class Region:
-    """A part of a surface. The functions of `regions` make one; &, | and ~ combine them.
+    """A part of a surface, or of space. `regions` makes one; &, | and ~ combine them.
 
     Example:
         >>> ds.regions.half_space((0, 0, 1), 5) & ~ds.regions.where("x > 0")
         (half_space([0.0, 0.0, 1.0], 5.0) & ~where('x > 0'))
     """
 
-    def __init__(self, test: Test, text: str, *, runs_code: bool = False) -> None:
+    def __init__(
+        self, test: Test, text: str, form: Form = None, *, runs_code: bool = False
+    ) -> None:
         self._test = test
         self._text = text
+        self._form = form
         self._runs_code = runs_code
 
     def _joined(self, other: Any, join: Callable[[Array, Array], Array], sign: str) -> Region:
@@ -41,6 +63,7 @@ class Region:
         return Region(
             lambda at: join(self._test(at), second._test(at)),
             f"({self} {sign} {second})",
+            Combination(join, [self, second]),
             runs_code=self._runs_code or second._runs_code,
         )
 
@@ -51,7 +74,8 @@ class Region:
         return self._joined(other, operator.or_, "|")
 
     def __invert__(self) -> Region:
-        return Region(lambda at: ~self._test(at), f"~{self}", runs_code=self._runs_code)
+        form = Combination(operator.invert, [self])
+        return Region(lambda at: ~self._test(at), f"~{self}", form, runs_code=self._runs_code)
 
     def __repr__(self) -> str:
         return self._text
@@ -67,7 +91,9 @@ def ball(centre: Any, radius: float) -> Region:
     middle = point("centre", centre)
     radius = positive("radius", radius)
     return Region(
-        lambda at: length(at.points - middle) <= radius, f"ball({middle.tolist()}, {radius})"
+        lambda at: length(at.points - middle) <= radius,
+        f"ball({middle.tolist()}, {radius})",
+        middle,
     )
 
 
@@ -82,6 +108,7 @@ def box(lower: Any, upper: Any) -> Region:
     return Region(
         lambda at: np.asarray(((at.points >= low) & (at.points <= high)).all(axis=1)),
         f"box({low.tolist()}, {high.tolist()})",
+        (low + high) / 2,
     )
 
 
@@ -99,6 +126,7 @@ def cylinder(centre: Any, axis: Any, radius: float) -> Region:
     return Region(
         lambda at: length(np.cross(at.points - middle, along)) <= radius,
         f"cylinder({middle.tolist()}, {along.tolist()}, {radius})",
+        middle,
     )
 
 
@@ -128,7 +156,9 @@ def where(condition: Any) -> Region:
         return values != 0
 
     is_code = callable(condition) and not isinstance(condition, Expression)
-    return Region(test, f"where({_spelled_out(condition)})", runs_code=is_code)
+    formula = Expression(condition) if isinstance(condition, str) else condition
+    form = formula if isinstance(formula, Expression) else None
+    return Region(test, f"where({_spelled_out(condition)})", form, runs_code=is_code)
 
 
 def _spelled_out(condition: Any) -> str:
@@ -143,14 +173,28 @@ def inside(mesh: Any) -> Region:
     """The surface within a second mesh.
 
     Args:
-        mesh: anything that `load` takes. It must be closed.
+        mesh: anything that `load` takes, or a shape's text. It must be closed.
     """
-    solid = load(mesh)
+    solid = load(source_of(mesh, Registry()) if is_shape(mesh) else mesh)
     if not solid.closed:
         raise InputError(f"The region {solid.name} is open. Close it with load(..., open='fill').")
     return Region(
-        lambda at: solid.distance(at.points) <= 0, f"inside({solid.name}, {solid.sha256[:16]})"
+        lambda at: solid.distance(at.points) <= 0,
+        f"inside({solid.name}, {solid.sha256[:16]})",
+        solid,
     )
+
+
+def coat(thickness: float) -> Region:
+    """A conformal coat on the sample, as a dielectric or an electrode of `gates`.
+
+    It holds all space within a distance of the surface, and so all the surface itself.
+
+    Args:
+        thickness: that distance, in the mesh's unit.
+    """
+    thickness = positive("thickness", thickness)
+    return Region(lambda at: np.ones(len(at.points), bool), f"coat({thickness})", Coat(thickness))
 
 
 def group(name: str) -> Region:
@@ -169,7 +213,7 @@ def group(name: str) -> Region:
 
 
 _MAKERS: dict[str, Callable[..., Region]] = {
-    maker.__name__: maker for maker in (ball, box, cylinder, group, half_space, inside, where)
+    maker.__name__: maker for maker in (ball, box, coat, cylinder, group, half_space, inside, where)
 }
 
 
@@ -221,12 +265,19 @@ def _named_or_where(text: str) -> Region:
         is_name = text in at.surface.groups or text.isidentifier() or text.isdecimal()
         return (group if is_name else where)(text)._test(at)
 
-    return Region(test, repr(text))
+    return Region(test, repr(text), Expression(text))
 
 
 def runs_code(region: Region) -> bool:
     """Whether it calls a function of the user's, so that its text does not say all."""
     return region._runs_code
+
+
+def form_of(region: Region) -> Form:
+    """What it is made of. A formula with and, or or not is given as a `Combination`."""
+    if isinstance(region._form, Expression) and (logic := region._form.logic()):
+        return Combination(logic[0], list(map(where, logic[1])))
+    return region._form
 
 
 def test_of(region: Any) -> Test:

@@ -123,6 +123,11 @@ class Units:
         """e v/L, which is e/ħ times ħv/L, in the user's unit of current."""
         return _CHARGE_NC * si[1] / si[0] if (si := self._si()) else 1.0
 
+    @property
+    def metres(self) -> float | None:
+        """The mesh's unit of length, if the units are physical."""
+        return si[0] if (si := self._si()) else None
+
     def label(self, template: str) -> str:
         """Name a unit.
 

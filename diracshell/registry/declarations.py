@@ -16,6 +16,7 @@ STATES = "diracshell_needs_states"
 GIVES = "diracshell_gives"
 UNITS = "diracshell_option_units"
 ENDS_AT_LEADS = "diracshell_ends_at_leads"
+NONLOCAL = "diracshell_nonlocal"
 
 
 def _declaring(attribute: str, values: object) -> Callable[[Function], Function]:
@@ -110,3 +111,12 @@ def ends_at_leads(function: Function) -> Function:
         The same function.
     """
     return _declaring(ENDS_AT_LEADS, True)(function)
+
+
+def nonlocal_term(function: Function) -> Function:
+    """A decorator for a term that depends on the whole device, as a screened potential does.
+
+    It is called once, with the `Geometry` in place of the points, and returns the term proper: a
+    function of the points alone.
+    """
+    return _declaring(NONLOCAL, True)(function)

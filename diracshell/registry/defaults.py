@@ -3,6 +3,7 @@
 BUILT_IN_PLUGINS = (
     "gapping.builtin",
     "diracshell.shapes",
+    "diracshell.electrostatics",
     "diracshell.terms",
     "diracshell.observables",
     "diracshell.transport",

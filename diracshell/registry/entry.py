@@ -13,7 +13,17 @@ from voxelize.base.errors import InputError, unknown
 
 from ..runtime.errors import PluginError, within
 from .blame import blamed_on
-from .declarations import CHECKS, ENDS_AT_LEADS, GIVES, SAMPLES, SPACING, STATES, TERMS, UNITS
+from .declarations import (
+    CHECKS,
+    ENDS_AT_LEADS,
+    GIVES,
+    NONLOCAL,
+    SAMPLES,
+    SPACING,
+    STATES,
+    TERMS,
+    UNITS,
+)
 
 BUILT_IN = "built-in"
 
@@ -65,6 +75,10 @@ class Entry:
     @property
     def ends_at_leads(self) -> bool:
         return getattr(self.function, ENDS_AT_LEADS, False)
+
+    @property
+    def is_nonlocal(self) -> bool:
+        return getattr(self.function, NONLOCAL, False)
 
     @cached_property
     def _parameters(self) -> list[inspect.Parameter]:

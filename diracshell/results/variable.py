@@ -45,6 +45,21 @@ class Plane:
 
 
 @dataclass(frozen=True)
+class Equipotentials:
+    """Draw a variable (rows, columns) as contours, over the materials of a cut through a stack.
+
+    Args:
+        materials: the name of the variable with the number of each pixel's.
+        names: by that number. The last is the sample.
+        first_conductor: the number from which on they are filled.
+    """
+
+    materials: str
+    names: tuple[str, ...]
+    first_conductor: int
+
+
+@dataclass(frozen=True)
 class Mark:
     """The variable is a part of the device: the fraction of each vertex that it covers.
 
@@ -60,7 +75,7 @@ class Mark:
         return self.kind in ("lead", "absent")
 
 
-Drawing = bool | Curves | Plane | Mark
+Drawing = bool | Curves | Plane | Equipotentials | Mark
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,9 @@ from __future__ import annotations
 FINE = "fine_"  # in front of all that belongs to the finer stand-in for a coarse mesh
 ERROR = "_error"  # after a variable's name: its statistical error
 
-SPATIAL = frozenset({"site", "link", "vertex", "face", f"{FINE}vertex", f"{FINE}face"})
+ROW, COLUMN = "cut_row", "cut_column"  # the pixels of a cut through space
+
+SPATIAL = frozenset({"site", "link", "vertex", "face", f"{FINE}vertex", f"{FINE}face", ROW, COLUMN})
 
 # Variables that describe the mesh and the lattice, and not the physics on them.
 _OF_A_MESH = ("vertices", "faces", "vertex_area")

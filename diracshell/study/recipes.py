@@ -259,7 +259,8 @@ def parameter_units(
     for kind, items in (("terms", terms), ("observables", observables)):
         for item in items:
             for option, template in registry.find(kind, item.name).option_units.items():
-                for value in as_list(item.options.get(option, ())):
+                given = item.options.get(option, ())
+                for value in given.values() if isinstance(given, Mapping) else as_list(given):
                     if isinstance(value, str) and value in names:
                         templates[value].add(template)
     units = recipe.settings.get("units") or Units()

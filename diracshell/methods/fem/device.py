@@ -44,7 +44,7 @@ class Terminals:
     ) -> None:
         if survey.problem.surface.periods is not None:
             raise InputError(NO_ENDS)
-        survey = survey.with_physics(survey.problem.physics.between(terminals, alone=alone))
+        survey = survey.with_physics(survey.physics.between(terminals, alone=alone))
         regions = [item.region for item in terminals if isinstance(item, Contact)]
         for region in regions:
             survey = survey.with_border(region)

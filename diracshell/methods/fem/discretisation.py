@@ -39,7 +39,7 @@ from ..eigenstates import Eigenstates, Origin, Request
 from ..maps import map_variables
 from ..systems import PeriodicLead
 from . import basis, estimates
-from .adaptation import GAIN, Adaptation, Demand
+from .adaptation import GAIN, Adaptation, Demand, Problem
 from .borders import MARGIN
 from .device import Device, Terminals
 from .elements import Elements, spin_along, spinors_along, term_rule
@@ -80,14 +80,13 @@ class FemDiscretisation(Discretisation):
         terminals: Terminals | None = None,
         demand: Demand | None = None,
     ) -> None:
-        self.survey = survey
-        self._problem = survey.problem
+        self._given = survey
         self._span = span
         self._terminals = terminals
         self.momentum = survey.momentum
         if demand:
             self._demand = demand
-        self.physics = survey.problem.physics
+        self.physics = survey.physics
         self._unit = self.physics.units.energy
         self.energy_scale = self._unit / self.spacing
 
@@ -115,18 +114,18 @@ class FemDiscretisation(Discretisation):
         return type(self)(replace(self.survey, problem=replace(self._problem, accuracy=accuracy)))
 
     def refined(self, spacing: float) -> Self:
-        return self.assemble(self.physics, self.surface, spacing, order=self._problem.order)
+        return self.assemble(self.physics, self.surface, spacing, order=self._given.problem.order)
 
     def finer(self) -> Self:
-        return type(self)(self.survey.finer(), self._span)
+        return type(self)(self._given.finer(), self._span)
 
     def resolving(self, low: float, high: float, region: Any = None) -> Self:
-        survey = self.survey if region is None else self.survey.with_border(region)
+        survey = self._given if region is None else self._given.with_border(region)
         return type(self)(survey, (low / self._unit, high / self._unit))
 
     def unmeshed(self) -> Self:
-        unmeshed = type(self)(self.survey)
-        unmeshed.points = self.survey.points
+        unmeshed = type(self)(self._given)
+        unmeshed.points = self._given.points
         return unmeshed
 
     def shares_states_with(self, other: Discretisation) -> bool:
@@ -141,16 +140,24 @@ class FemDiscretisation(Discretisation):
     # What it holds.
 
     @property
+    def survey(self) -> Survey:
+        return self._given.completed
+
+    @property
+    def _problem(self) -> Problem:
+        return self.survey.problem
+
+    @property
     def surface(self) -> Surface:
-        return self._problem.surface
+        return self._given.problem.surface
 
     @property
     def spacing(self) -> float:
-        return self._problem.spacing
+        return self._given.problem.spacing
 
     @property
     def superconducting(self) -> bool:
-        return self.survey.fields.is_paired
+        return self._given.fields.is_paired
 
     @property
     def orbitals(self) -> int:
@@ -178,7 +185,7 @@ class FemDiscretisation(Discretisation):
     @property
     def warnings(self) -> list[str]:  # type: ignore[override]
         from_meshing = self._adaptation.warnings if self._span else []
-        return list(dict.fromkeys(self.survey.warnings + from_meshing))
+        return list(dict.fromkeys(self._given.warnings + from_meshing))
 
     def potential(self) -> Array:
         order = self.elements.order
@@ -317,18 +324,18 @@ class FemDiscretisation(Discretisation):
         chosen = terminals_of(lead)
         if len(chosen) > 1 or not isinstance(chosen[0], Lead):
             raise InputError("Give one lead: a Lead, or the name of an end.")
-        return Terminals.one_lead(self.survey, chosen[0])
+        return Terminals.one_lead(self._given, chosen[0])
 
     def attach(self, terminals: list[Lead | Contact]) -> Device:
-        attached = Terminals(self.survey, terminals)
+        attached = Terminals(self._given, terminals)
         solved = type(self)(attached.survey, self._span, attached)
         return Device(solved, attached, lambda: solved.elements)
 
     def junction(self, regions: list[Any], leads: list[Lead], thermal: float) -> Junction:
-        survey = reduce(Survey.with_border, regions, self.survey)
+        survey = reduce(Survey.with_border, regions, self._given)
         reach = np.abs(survey.fields.pairing).max() + np.pi * thermal / self._unit
         terminals = Terminals(survey, [*leads]) if leads else None
-        survey = terminals.survey if terminals else survey
+        survey = terminals.survey if terminals else survey.completed
 
         def sides_of(solved: Self, device: Device | None = None) -> Superconductors:
             if terminals and not device:
@@ -414,14 +421,14 @@ class FemDiscretisation(Discretisation):
 
     def marks(self) -> list[Marked]:
         of_terminals = self._terminals.region.marks if self._terminals else []
-        return regions_of(self.survey.points, self.physics.terms) + of_terminals
+        return regions_of(self._given.points, self.physics.terms) + of_terminals
 
     def record(self) -> dict[str, Any]:
         record: dict[str, Any] = {"spacing": self.spacing, "sites": len(self.points)}
-        if self.points is not self.survey.points:
+        if self.points is not self._given.points:
             record["elements"], record["order"] = len(self.elements.mesh), self.elements.order
             record["resolved_energies"] = [self._unit * energy for energy in self._demand.span]
-        return record | ({"simplified": changes} if (changes := self.survey.simplification) else {})
+        return record | ({"simplified": changes} if (changes := self._given.simplification) else {})
 
     def __repr__(self) -> str:
-        return f"finite elements on {len(self.survey.mesh):,} faces"
+        return f"finite elements on {len(self._given.mesh):,} faces"

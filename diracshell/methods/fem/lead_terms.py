@@ -138,7 +138,7 @@ class LeadTerms:
         radius = self.radius
         name = self.name.lower()
         readings = (self._read(-NUDGE), self.fields, self._read(2 * NUDGE))
-        warnings: list[str] = []
+        warnings = list(dict.fromkeys(self._on_cut.warnings if self._physics.geometry else ()))
         for k, (entry, _) in enumerate(self._physics.terms):
             before, at_cut, after = (_values(fields, k) for fields in readings)
             if before is None or at_cut is None or after is None:

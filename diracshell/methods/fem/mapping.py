@@ -38,7 +38,7 @@ def state_rule(order: int) -> tuple[Array, Array]:
     return basis.triangle_rule(2 * order + 1)
 
 
-def _vertex_areas(vertices: Array, faces: Array) -> Array:
+def vertex_areas(vertices: Array, faces: Array) -> Array:
     areas = np.repeat(length(area_vectors(vertices[faces])) / 3, 3)
     return np.bincount(faces.ravel(), areas, len(vertices))
 
@@ -86,7 +86,7 @@ class Mapping:
         points = mesh.at(state_rule(self._order)[0]).reshape(-1, 3)
         corners = faces[nearest_of(self._surface)(points)[1]]
         weights = np.clip(barycentric(vertices[corners], points), 0, None) + 1e-300
-        areas = _vertex_areas(vertices, faces)
+        areas = vertex_areas(vertices, faces)
         weights /= weights.sum(axis=1, keepdims=True) * areas[corners].clip(1e-300)
         places = corners.ravel(), np.repeat(np.arange(len(points)), 3)
         deposit = coo_array((weights.ravel(), places), shape=(len(vertices), len(points))).tocsr()
@@ -135,7 +135,7 @@ class Mapping:
         used, others = np.unique(rest.faces, return_inverse=True)
         faces = np.r_[faces, len(vertices) + others.reshape(-1, 3)]
         vertices = np.r_[vertices, rest.vertices[used]]
-        areas = _vertex_areas(vertices, faces)
+        areas = vertex_areas(vertices, faces)
 
         evaluation = basis.dubiner(2 * self._order, lattice / steps)
         places = welded.ravel(), np.arange(welded.size)

@@ -48,6 +48,8 @@ class Survey:
         mesh: those, or if there are more than `most`, a simplified surface.
         fields: the terms on the `points`.
         momentum: a periodic cell's wave vector, as it was given.
+        pending: the whole physics, while a nonlocal term is left out. Leads would change that
+            term, so it is solved only once they are known, or else by `completed`.
     """
 
     problem: Problem
@@ -58,6 +60,7 @@ class Survey:
     fields: Fields
     weyl: WeylLaw
     momentum: Array | None = None
+    pending: Physics | None = None
 
     @classmethod
     def of(
@@ -82,6 +85,9 @@ class Survey:
 
         most = int(max(_MOST_FACES, least))
         whole, mesh = _meshes(surface, most)
+        pending = None
+        if physics.geometry and surface.periods is None:
+            pending, physics = physics, replace(physics, geometry=None)
         probes, triangles = Probes.spread(mesh, nominal)
         points = MeshPoints(
             surface, nominal, probes.coordinates, probes.normals, probes.faces, physics.units
@@ -94,8 +100,18 @@ class Survey:
             boundary = BlochBoundary.of(physics, mesh, points, fields, areas)
             points.warnings.extend(superflow_warnings(physics, points, fields))
         problem = Problem(physics, surface, nominal, probes, largest, order, boundary=boundary)
-        survey = cls(problem, whole, most, mesh, points, fields, WeylLaw(fields.invariants, areas))
+        weyl = WeylLaw(fields.invariants, areas)
+        survey = cls(problem, whole, most, mesh, points, fields, weyl, pending=pending)
         return reduce(cls.with_border, points.regions, survey)
+
+    @property
+    def physics(self) -> Physics:
+        return self.pending or self.problem.physics
+
+    @cached_property
+    def completed(self) -> Survey:
+        """With any pending term solved for the surface as it is."""
+        return self.with_physics(self.physics)
 
     def values_of(self, term: int) -> list[Array]:
         """All that a term gives on the points, and on the paths from each to the next."""
@@ -131,7 +147,8 @@ class Survey:
         values[: fields.count] = fields.invariants
         probes = replace(self.problem.probes, values=values)
         problem = replace(self.problem, physics=physics, probes=probes)
-        return replace(self, problem=problem, fields=fields)
+        weyl = replace(self.weyl, values=fields.invariants)
+        return replace(self, problem=problem, fields=fields, weyl=weyl, pending=None)
 
     def at_momentum(self, momentum: Array) -> Survey:
         assert self.problem.boundary

@@ -1,0 +1,205 @@
+"""The sample as a body in space, with its leads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from voxelize import Surface
+from voxelize.base.arrays import Array, length
+from voxelize.base.topology import components, strip_between
+from voxelize.distance.field import SheetField
+from voxelize.distance.queries import Nearest, Winding
+from voxelize.ends import End
+from voxelize.surface import periodic_field_of
+
+from ..methods.fem.mesh import Mesh
+from ..methods.fem.seams import Seams
+from ..methods.fem.survey import Survey
+from ..methods.fem.terminals import ScatteringRegion
+from ..physics.physics import Geometry, Physics
+from ..registry.registry import Registry
+from .boundaries import Boundary
+
+PARALLEL = 1e-4  # radians: directions that differ by less are the same
+_SHEET = 0.1  # of the root of its area: what stands for a sheet's thickness
+_STUB = 2.0  # of a lead's width: the middle of a longer open tube has a winding number near 1
+
+
+class Cut(NamedTuple):
+    """Where lead `number` starts: its plane, and (m, 2) the ends of the mesh's edges in that."""
+
+    number: int
+    plane: End
+    edges: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A surface up to its cuts, beyond which it goes on straight.
+
+    Attributes:
+        whole: the surface's triangles, and `device` those between the cuts.
+        is_lead: whether it is instead the infinite wire that they start, all in one direction.
+    """
+
+    surface: Surface
+    whole: Mesh
+    device: Mesh
+    cuts: list[Cut]
+    is_lead: bool = False
+
+    @classmethod
+    def of(cls, geometry: Geometry) -> Sample:
+        survey = Survey.of(Physics(geometry.units, (), Registry()), geometry.surface, None, None)
+        surface = survey.problem.surface
+        if not geometry.terminals:
+            return cls(surface, survey.mesh, survey.mesh, [])
+        region = ScatteringRegion.between([*geometry.terminals], survey.mesh, survey.problem)
+        mesh, ends = region.mesh, region.mesh.ends
+        cuts = [
+            Cut(k, End(mesh.vertices[edges].mean(axis=(0, 1)), direction), edges)
+            for k, direction in region.directions.items()
+            for edges in [ends[ends[:, 2] == k, :2]]
+        ]
+        # A body that no terminal reaches carries no current, but it still screens.
+        rest = region.rest.faces
+        bodies = components(len(mesh.vertices), rest[:, :2].ravel(), rest[:, 1:].ravel())
+        apart = rest[~np.isin(bodies[rest[:, 0]], bodies[ends[:, 0]])]
+        device = mesh_of(mesh.vertices, np.r_[mesh.faces, apart])
+        return cls(surface, survey.mesh, device, cuts, geometry.alone)
+
+    def lead(self, cut: Cut) -> Sample:
+        """The infinite wire of a cut, beside those of any others that run the same way."""
+        beside = [each for each in self.cuts if length(each[1].normal - cut[1].normal) < PARALLEL]
+        return replace(self, cuts=sorted(beside, key=lambda each: each is not cut), is_lead=True)
+
+    @property
+    def is_solid(self) -> bool:
+        return self.surface.closed and not self.surface.is_sheet
+
+    @cached_property
+    def thickness(self) -> float:
+        """Three times its volume over its area, which is a sphere's radius."""
+        surface = self.surface
+        if self.is_solid and surface.volume:
+            return 3 * abs(surface.volume) / surface.area
+        return _SHEET * float(np.sqrt(surface.area))
+
+    @cached_property
+    def corners(self) -> Array:
+        """(n, 3) the vertices of the device, or of a lead's cuts."""
+        used = (
+            np.concatenate([cut.edges for cut in self.cuts]) if self.is_lead else self.device.faces
+        )
+        return np.asarray(self.device.vertices[np.unique(used)])
+
+    @cached_property
+    def walls(self) -> list[End]:
+        """The planes of those cuts that have the whole device behind them."""
+        if self.is_lead:
+            return []
+        planes = [cut.plane for cut in self.cuts]
+        return [p for p in planes if p.heights(self.corners).max() < PARALLEL * self.thickness]
+
+    @cached_property
+    def is_rectangular(self) -> bool:
+        """Whether its leads follow the axes of one frame, so that a grid can follow them far."""
+        normals = np.reshape([cut.plane.normal for cut in self.cuts], (-1, 3))
+        cosines = np.abs(normals @ normals.T)
+        sines = length(np.cross(normals[:, None], normals))
+        return bool((np.minimum(cosines, sines) < PARALLEL).all())
+
+    @cached_property
+    def _stub(self) -> float:
+        """How far the mesh goes on past each cut."""
+        vertices = self.device.vertices
+        widths = [length(np.ptp(vertices[cut.edges.ravel()], axis=0)) for cut in self.cuts]
+        return float(_STUB * max(widths) + length(np.ptp(self.corners, axis=0)) / 2)
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        if not self.cuts:
+            return self.device
+        vertices = self.device.vertices
+        layers, faces = [vertices], [self.device.faces[: 0 if self.is_lead else None]]
+        for cut in self.cuts:
+            tails, heads = cut.edges.T
+            start = len(vertices) * len(layers)
+            if self.is_lead:  # which starts as far behind its cut
+                layers.append(vertices - self._stub * cut.plane.normal)
+                faces.append(start + strip_between(tails, heads, len(vertices)))
+            else:
+                faces.append(strip_between(tails, heads, start))
+            layers.append(vertices + self._stub * cut.plane.normal)
+        used, renumbered = np.unique(np.concatenate(faces), return_inverse=True)
+        return mesh_of(np.concatenate(layers)[used], renumbered.reshape(-1, 3))
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        mesh = self._mesh
+        twins = Seams.of(mesh, self.surface.periods).twins
+        is_rim = (twins < 0) & (not self.is_solid)
+        for cut in self.cuts:  # the far end of a stub is no rim
+            heights = np.abs(cut.plane.heights(mesh.vertices))[mesh.half_edges]
+            is_rim &= ~np.isclose(heights, self._stub).all(axis=1)
+        boundary = Boundary.of_mesh(mesh, twins, np.flatnonzero(is_rim), self.thickness)
+        return boundary if self.is_solid else boundary.two_sided()
+
+    def _within_stubs(self, points: Array) -> Array:
+        """The points of the leads that are like these, and near enough for the mesh to be there."""
+        if self.is_lead:
+            return self.cuts[0].plane.projected(points)
+        for wall in self.walls if self.is_rectangular else ():
+            beyond = (wall.heights(points) - self._stub / 2).clip(0)
+            points = points - beyond[:, None] * wall.normal
+        return points
+
+    @cached_property
+    def _nearest(self) -> Nearest:
+        return Nearest(self._mesh.vertices, self._mesh.faces)
+
+    @cached_property
+    def _winding(self) -> Winding:
+        return Winding(self._mesh.vertices, self._mesh.faces)
+
+    @cached_property
+    def _sheet(self) -> SheetField:
+        return SheetField(self._mesh.vertices, self._mesh.faces)
+
+    def in_leads(self, points: Array) -> Array:
+        """(n,) whether points of its surface lie beyond a cut."""
+        if self.is_lead or not self.cuts:
+            return np.zeros(len(points), bool)
+        return np.asarray(self._nearest(self._within_stubs(points))[1] >= len(self.device))
+
+    def closest(self, points: Array) -> tuple[Array, Array]:
+        """The distance (n,) to its surface, and the closest points (n, 3)."""
+        is_periodic = self.surface.periods is not None
+        nearest = periodic_field_of(self.surface) if is_periodic else self._nearest
+        moved = self._within_stubs(points)
+        distances, _, closest = nearest(moved)
+        return distances, closest + points - moved
+
+    def distance(self, points: Array) -> Array:
+        """(n,) negative inside. A sheet's is to its tangent continuation, and negative behind."""
+        if self.surface.periods is not None:
+            return periodic_field_of(self.surface).sample(points).distance
+        moved = self._within_stubs(points)
+        if not self.is_solid:
+            return self._sheet.sample(moved).distance
+        return np.where(self._winding.inside(moved), -1, 1) * self._nearest(moved)[0]
+
+    def overhang(self, points: Array) -> Array:
+        """(n,) how far they lie past a sheet's rim. It is negative within."""
+        field = self._sheet if self.surface.periods is None else periodic_field_of(self.surface)
+        return field.sample(self._within_stubs(points)).overhang.clip(-self.thickness)
+
+
+def mesh_of(vertices: Array, faces: Array) -> Mesh:
+    """One with no groups and no leads."""
+    zeros = np.zeros(len(faces), int)
+    return Mesh(vertices, faces, zeros, zeros, np.ones(len(faces)), np.zeros((0, 4), int))

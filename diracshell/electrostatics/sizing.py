@@ -1,0 +1,266 @@
+"""The choice of the grid, from the geometry alone: no voltage changes it.
+
+1. Each face, crease and curved part of a boundary asks for a cell size along each axis. That is in
+   proportion to the local length: its distance from the sample, plus the thinnest gap or part.
+2. One that follows the frame also asks for a plane of the grid, so that it is met exactly.
+3. An axis along which nothing changes is dropped, as for a uniform wire or film.
+4. If there would be too many nodes, all sizes grow, and those that are not at a plane the most.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from voxelize.base.arrays import Array, length
+
+from .boundaries import Bends, Boundary, Faces
+from .frames import best_frame
+from .grid import CURVE, FIELD, PLANE, Demands, Grid
+from .sample import PARALLEL
+from .space import Space
+
+ACCURACY = 0.005  # by default
+
+# Sizes at that accuracy, in local lengths. They were measured on the devices of the tests.
+_AT_AN_EDGE = 0.05  # of the sample, where its charge is nearly singular
+_SCREENED = 0.15  # of the screening length, if that is more; but of no more than the local length
+_AT_A_PLANE = 0.3
+_AT_A_SLANTED_CREASE = 0.3
+_AT_A_SLANTED_FACE = 0.7
+_AT_A_CHARGE = 0.4  # times its distance from the sample alone
+_SAGITTA, _OUTER_SAGITTA = 0.004, 0.012  # of the chords of the sample, and of other boundaries
+_SMOOTHING = 3.0  # the splines' knots are so much further apart there
+_ACROSS = 4  # the least number of cells across the sample
+_SMALLEST = 0.05
+_WIDEST_TURN = 0.4  # radians, in one cell
+_DOPING_CHANGE = 0.05  # of its range: the largest second difference over a cell
+_THINNEST = 0.02  # of the sample's thickness: no gap counts as thinner
+
+# By the dimension.
+_REACH = {1: 2.0, 2: 40.0, 3: 8.0}  # the far boundary, in radii of the device
+_FINER = {1: 3.0, 2: 2.5, 3: 1.0}  # since fewer dimensions cost little
+
+_MOST_NODES = 40_000  # at the default accuracy, which then takes up to 1 GB
+_COARSER = 1.1  # in each step toward that
+_MOST_PIECES = 64  # of a segment, each of which has its own distance from the sample
+
+Doping = Callable[[Array], Array]
+
+
+class Sizing:
+    """What a space asks of its grid, at any accuracy.
+
+    Args:
+        doping: as a function of points, since it may vary more quickly than the geometry.
+        screening: the Thomas-Fermi length in the sample at a high density. Within that of an
+            edge the potential is smooth.
+    """
+
+    def __init__(self, space: Space, doping: Doping, screening: float) -> None:
+        self._space = space
+        self._screening = screening
+        self._sample = sample = space.sample
+        self._frame = best_frame(sample, space.boundaries)
+        self._dual = np.linalg.inv(self._frame)
+        self._periods = np.zeros(3)
+        corners = sample.corners @ self._dual
+        self._origin = (corners.min(axis=0) + corners.max(axis=0)) / 2 @ self._frame
+        if (periods := sample.surface.periods) is not None:
+            self._periods[: len(periods)] = length(periods)
+
+        self._extents = np.sort(self._local(sample.corners), axis=0)[[0, -1]]
+        self._own = self._in_device(sample.boundary)
+        others = map(self._in_device, space.boundaries[1:])
+        self._others = [boundary for boundary in others if len(boundary.faces.points)]
+        self._charges = space.stack.charges[: 0 if sample.is_lead else None, :3]
+        self._least = min(sample.thickness, max(self._gap(), _THINNEST * sample.thickness))
+
+        for_doping = [self._for_doping(axis, doping) for axis in range(3)]
+        self._kept = [axis for axis in range(3) if for_doping[axis].low.size or self._varies(axis)]
+        self._demands = {
+            axis: Demands.joined([for_doping[axis], *self._for_geometry(axis)], space.margin)
+            for axis in self._kept
+        }
+
+    def _local(self, points: Array) -> Array:
+        return np.asarray((points - self._origin) @ self._dual)
+
+    def _distances(self, points: Array) -> Array:
+        return self._sample.closest(points)[0] if len(points) else np.zeros(0)
+
+    def _in_device(self, boundary: Boundary) -> Boundary:
+        """Without what a lead or a cell's image replaces, and with its segments in pieces."""
+        sample, space = self._sample, self._space
+        goes_on = boundary is sample.boundary and not (sample.cuts and sample.is_rectangular)
+
+        def is_kept(points: Array) -> Array:
+            is_moved = length(space.folded(points) - points) > space.nudge / 2
+            return np.asarray(~is_moved | sample.is_lead | goes_on)
+
+        chosen = is_kept(boundary.faces.points)
+        bends = _in_pieces(boundary.bends, 2 * sample.thickness)
+        bends = bends.part(is_kept((bends.tails + bends.heads) / 2))
+        return replace(
+            boundary, faces=Faces(*(rows[chosen] for rows in boundary.faces)), bends=bends
+        )
+
+    def _gap(self) -> float:
+        """The least distance from the sample to an electrode."""
+        space, gap = self._space, math.inf
+        for boundary in self._others:
+            points, normals, _ = boundary.faces
+            for side in (-1, 1):
+                beside = points + side * space.margin * normals
+                electrodes = space.electrodes_of(space.materials_at(beside))
+                gap = min(gap, self._distances(points[electrodes >= 0]).min(initial=gap))
+        return gap
+
+    def _varies(self, axis: int) -> bool:
+        """Whether the geometry changes along it."""
+        sample, direction = self._sample, self._frame[axis]
+        if sample.is_lead:
+            return axis > 0
+        walls = sample.walls if sample.is_rectangular else []
+        leads = {round(float(wall.normal @ direction)) for wall in walls}
+        if len(self._charges) or not (self._periods[axis] or leads >= {-1, 1}):
+            return True
+        slopes = [np.abs(each.faces.normals @ direction) for each in (self._own, *self._others)]
+        if not sample.is_solid:  # whose rim may turn within its plane
+            slopes.append(length(np.cross(self._own.bends.directions, direction)))
+        return bool(np.concatenate(slopes).max() > PARALLEL)
+
+    def _for_geometry(self, axis: int) -> Iterator[Demands]:
+        for boundary in (self._own, *self._others):
+            yield self._for_faces(axis, boundary)
+            yield self._for_bends(axis, boundary)
+        at = self._local(self._charges)[:, axis]
+        sizes = _AT_A_CHARGE * self._distances(self._charges)
+        yield Demands(at, at, sizes.clip(_SMALLEST * self._least), np.full(len(at), FIELD))
+        # The sample's whole extent takes some cells, even if it has no feature along this axis.
+        ends = self._extents[:, axis]
+        size = max(np.ptp(ends) / _ACROSS, self._least)
+        yield Demands(ends[:1], ends[1:], np.full(1, size), np.full(1, FIELD))
+
+    def _for_faces(self, axis: int, boundary: Boundary) -> Demands:
+        cosines = np.abs(boundary.faces.normals @ self._frame.T)
+        counts = cosines[:, axis] > PARALLEL
+        points, cosines = boundary.faces.points[counts], cosines[counts]
+        distances = self._distances(points)
+        is_plane = (cosines > PARALLEL).sum(axis=1) == 1
+        slanted = _AT_A_SLANTED_FACE * self._lengths(distances, boundary) / cosines[:, axis]
+        at = self._local(points)[:, axis]
+        sizes = np.where(is_plane, _AT_A_PLANE * (distances + self._least), slanted)
+        return Demands(at, at, sizes, np.where(is_plane, PLANE, FIELD))
+
+    def _lengths(self, distances: Array, boundary: Boundary) -> Array:
+        """The local ones off the grid's planes, where a thin solid could fall between nodes."""
+        return np.minimum(distances + self._least, boundary.thickness + distances / 4)
+
+    def _for_bends(self, axis: int, boundary: Boundary) -> Demands:
+        sines = length(np.cross(boundary.bends.directions, self._frame[axis]))
+        bends, sines = boundary.bends.part(sines > PARALLEL), sines[sines > PARALLEL]
+        distances = self._distances((bends.tails + bends.heads) / 2) + boundary.standoff
+        lengths = distances + self._least
+        is_crease = np.isinf(bends.curvatures)
+        is_plane = is_crease & (np.abs(bends.directions @ self._dual[:, axis]) < PARALLEL)
+
+        radii = 1 / bends.curvatures
+        sagitta = _SAGITTA if boundary is self._own else _OUTER_SAGITTA
+        curved = np.minimum(np.sqrt(8 * sagitta * lengths * radii), _WIDEST_TURN * radii)
+        slanted = _AT_A_SLANTED_CREASE * self._lengths(distances, boundary)
+        sizes = np.where(is_crease, slanted, curved).clip(_SMALLEST * (self._least + distances / 4))
+        sizes = np.where(is_plane, self._at_edges(axis, boundary) * lengths, sizes / sines)
+        low, high = np.sort([self._local(ends)[:, axis] for ends in bends[:2]], axis=0)
+        kinds = np.select([is_plane, is_crease], [PLANE, FIELD], CURVE)
+        return Demands(low - bends.widths * sines, high + bends.widths * sines, sizes, kinds)
+
+    def _at_edges(self, axis: int, boundary: Boundary) -> float:
+        """The ends of a long sample hold little of its charge, so they need less grading."""
+        if boundary is not self._own:
+            return _AT_A_PLANE
+        extents = np.ptp(self._extents, axis=0).clip(self._least)
+        size = float(np.clip(_SCREENED * self._screening / self._least, _AT_AN_EDGE, _SCREENED))
+        return min(size * max(1, extents[axis] / np.median(extents)), _AT_A_PLANE)
+
+    def _for_doping(self, axis: int, doping: Doping) -> Demands:
+        """Where it changes along that axis: the longest step over which it is nearly linear."""
+        points = self._own.faces.points[self._own.faces.weights > 0]
+        values = doping(points)
+        sizes = np.full(len(points), _SMALLEST * self._least)
+        changes, is_linear = np.zeros(len(points), bool), np.ones(len(points), bool)
+        step, longest = sizes[0], length(np.ptp(points, axis=0))
+        while np.ptp(values) and step < longest and not (self._sample.is_lead and axis == 0):
+            before, after = (
+                doping(self._sample.closest(points + side * step * self._frame[axis])[1]) - values
+                for side in (-1, 1)
+            )
+            changes |= np.abs(after) > PARALLEL * np.ptp(values)
+            is_linear &= np.abs(before + after) < _DOPING_CHANGE * np.ptp(values)
+            sizes[is_linear] = step
+            step *= 2
+        at = self._local(points[changes])[:, axis]
+        return Demands(at, at, sizes[changes], np.full(len(at), FIELD))
+
+    @cached_property
+    def _radius(self) -> float:
+        """From the origin: of the sample, the charges, each mesh, and each other primitive."""
+
+        def distances(points: Array) -> Array:
+            return length(self._local(points)[:, self._kept])
+
+        radii = [self._least, distances(np.r_[self._sample.corners, self._charges]).max()]
+        for boundary in self._others:
+            reach = distances(boundary.faces.points)
+            radii.append(reach.max() if boundary.thickness < np.inf else reach.min())
+        return float(max(radii))
+
+    def grid(self, accuracy: float, coarsening: float = 1.0) -> Grid:
+        """The grid for that accuracy, with its cells larger by a factor."""
+        kept, frame = self._kept, self._frame
+        scale = math.sqrt(accuracy / ACCURACY) / _FINER[len(kept)]
+        most = _MOST_NODES * max(1.0, ACCURACY / accuracy) ** 1.5
+
+        def count(stretch: float) -> int:
+            return math.prod(len(self._planes(axis, scale, stretch)) for axis in kept)
+
+        stretch = 1.0
+        while count(stretch) > most:
+            stretch *= _COARSER
+        axes = [self._planes(axis, scale * coarsening, stretch) for axis in kept]
+        knots = [self._planes(axis, scale * coarsening, stretch, _SMOOTHING) for axis in kept]
+        excess = count(1.0) / most
+
+        dropped = [axis for axis in range(3) if axis not in kept]
+        spans = np.where(self._periods, self._periods, np.ptp(self._extents, axis=0))
+        sides = frame[dropped] * (1 if self._sample.is_lead else spans[dropped, None])
+        extent = math.sqrt(np.linalg.det(sides @ sides.T))
+        is_periodic = self._periods[kept] > 0
+        return Grid(
+            self._origin, frame[kept], frame[dropped], axes, knots, is_periodic, extent, excess
+        )
+
+    def _planes(self, axis: int, scale: float, stretch: float, smoothing: float = 1.0) -> Array:
+        demands, period = self._demands[axis], self._periods[axis]
+        factors = scale * np.where(demands.is_plane, stretch ** (2 / 3), stretch)
+        factors[demands.kinds == CURVE] *= smoothing
+        demands = demands._replace(sizes=factors * demands.sizes)
+        if period:
+            demands = demands.repeated(period)
+        half = period / 2 or _REACH[len(self._kept)] * self._radius / math.sqrt(scale)
+        # If the planes themselves are too many, as on a voxel scan, close ones are merged.
+        margins = self._space.margin + (stretch - 1) * demands.sizes / 10
+        return demands.planes(half, margins, math.sqrt(scale) * stretch**0.1)
+
+
+def _in_pieces(bends: Bends, longest: float) -> Bends:
+    counts = np.ceil(length(bends.heads - bends.tails) / longest).clip(1, _MOST_PIECES).astype(int)
+    pieces = bends.part(np.repeat(np.arange(len(counts)), counts))
+    ranks = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    steps = (pieces.heads - pieces.tails) / np.repeat(counts, counts)[:, None]
+    tails = pieces.tails + ranks[:, None] * steps
+    return pieces._replace(tails=tails, heads=tails + steps)

@@ -1,0 +1,176 @@
+"""The self-consistent potential of one sample, and the set-up that its voltages share.
+
+Each point of a sweep is a new model, so a set-up is found again by its content. A solution never
+starts from an earlier one, and so does not depend on the order of a sweep.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from voxelize.base.arrays import Array
+
+from ..physics.physics import Geometry
+from ..physics.terminals import Lead
+from ..physics.units import Units
+from ..runtime import progress
+from ..study.fingerprints import digest, of_surface
+from .capacitances import Response
+from .elements import Elements
+from .poisson import MEV, Poisson, screening_length
+from .sample import Sample
+from .sizing import Doping, Sizing
+from .space import Space
+from .splines import SurfaceSplines
+from .stack import Stack
+
+_COARSER = 1.7  # the cells of the grid that a solution is compared with, for its error
+_KEPT = {"samples": 4, "devices": 3, "leads": 8}  # for reuse. A device's may take 400 MB
+_DIGITS = 6  # of a doping's profile, by which a set-up is found again
+
+Value = TypeVar("Value")
+
+_recent: dict[str, dict[str, Any]] = {kind: {} for kind in _KEPT}
+_lock = threading.RLock()
+
+
+def _reused(kind: str, content: list[Any], make: Callable[[], Value]) -> Value:
+    """What was made for the same content, if it is among the most recently used."""
+    key, known = digest(content), _recent[kind]
+    with _lock:
+        value: Value = known.pop(key) if key in known else make()
+        known[key] = value
+        if len(known) > _KEPT[kind]:
+            del known[next(iter(known))]
+        return value
+
+
+def _content_of(geometry: Geometry) -> list[Any]:
+    leads = [each if isinstance(each, Lead) else None for each in geometry.terminals]
+    return [of_surface(geometry.surface), geometry.units, leads, geometry.alone]
+
+
+def sample_of(geometry: Geometry) -> Sample:
+    return _reused("samples", _content_of(geometry), lambda: Sample.of(geometry))
+
+
+class SetUp:
+    """The grid, the elements and the solver of a space."""
+
+    def __init__(
+        self, space: Space, sizing: Sizing, units: Units, accuracy: float, coarsening: float = 1.0
+    ) -> None:
+        progress.report("Meshing the gates", 0)
+        self.space = space
+        self.grid = sizing.grid(accuracy, coarsening)
+        self.elements = Elements(space, self.grid)
+        self.poisson = Poisson(self.elements, units)
+        self.splines = SurfaceSplines(self.grid, self.elements.points, self.elements.areas)
+        self._arguments = space, sizing, units, accuracy
+        self._last: tuple[bytes, Array, Array] | None = None
+
+    @classmethod
+    def of(
+        cls, geometry: Geometry, sample: Sample, stack: Stack, doping: Doping, accuracy: float
+    ) -> SetUp:
+        """For a geometry's sample, or for one of its leads."""
+        space = Space(stack, sample)
+
+        def in_device(points: Array) -> Array:
+            return doping(space.folded(points))
+
+        values = in_device(sample.boundary.faces.points)
+        profile = np.round((values - values.min()) / (np.ptp(values) or 1), _DIGITS)
+        content = [*_content_of(geometry), sample.is_lead and sample.cuts[0].number, accuracy]
+        content += [space.fingerprint, stack.names, space.permittivities, stack.charges, profile]
+        screening = screening_length(stack.permittivity, geometry.units)
+        return _reused(
+            "leads" if sample.is_lead else "devices",
+            content,
+            lambda: cls(space, Sizing(space, in_device, screening), geometry.units, accuracy),
+        )
+
+    @cached_property
+    def coarser(self) -> SetUp:
+        return SetUp(*self._arguments, _COARSER)
+
+    @cached_property
+    def geometric(self) -> Response:
+        """That with the sample as a perfect conductor."""
+        return Response.of(self.poisson, None)
+
+    def solved(self, potentials: Array, doping: Doping) -> Solution:
+        """For the electrodes' potentials. The last one is kept, for a sweep of anything else."""
+        values = doping(self.space.folded(self.elements.points))
+        key = potentials.tobytes() + values.tobytes()
+        if (last := self._last) is None or last[0] != key:
+            nodal = self.poisson.solved(potentials, values)
+            self._last = last = key, nodal, self.splines.fitted(self.elements.trace @ nodal)
+        _, nodal, coefficients = last
+        fermi_levels = values + MEV * (self.elements.trace @ nodal)
+        return Solution(self, potentials, doping, fermi_levels, nodal, coefficients)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The electrostatic potential φ, in volts.
+
+    Attributes:
+        potentials: those of the electrodes.
+        fermi_levels: (q,) μ at the elements' quadrature points, in meV.
+        nodal, coefficients: φ on the elements' nodes, and in the splines.
+    """
+
+    set_up: SetUp
+    potentials: Array
+    doping: Doping
+    fermi_levels: Array
+    nodal: Array
+    coefficients: Array
+
+    def on_surface(self, points: Array) -> Array:
+        """(m,) φ at points of the surface."""
+        return self.set_up.splines.at(self.coefficients, points)
+
+    def fermi_level(self, points: Array) -> Array:
+        """(m,) μ = doping + eφ there, in meV."""
+        return self.doping(self.set_up.space.folded(points)) + MEV * self.on_surface(points)
+
+    @cached_property
+    def response(self) -> Response:
+        return Response.of(self.set_up.poisson, self.fermi_levels)
+
+    def lever_arms(self, points: Array) -> Array:
+        """(electrodes, m) dμ/d(eV) at points of the surface."""
+        splines = self.set_up.splines
+        rows = [splines.at(splines.fitted(each), points) for each in self.response.lever_arms]
+        return np.reshape(rows, (-1, len(points)))
+
+    @cached_property
+    def coarser(self) -> Solution:
+        return self.set_up.coarser.solved(self.potentials, self.doping)
+
+    @cached_property
+    def mean_error(self) -> float:
+        """The root mean square over the device of μ's change from the `coarser` grid."""
+        elements = self.set_up.elements
+        changes = MEV * (
+            self.on_surface(elements.points) - self.coarser.on_surface(elements.points)
+        )
+        return float(np.sqrt(self.mean(changes**2)))
+
+    def errors(self, points: Array) -> Array:
+        """(m,) of μ: its change from the `coarser` grid, or the `mean_error` if that is more."""
+        changes = MEV * np.abs(self.on_surface(points) - self.coarser.on_surface(points))
+        return np.asarray(changes.clip(self.mean_error))
+
+    def mean(self, values: Array) -> Array:
+        """Of values (..., q) at the quadrature points, over the device without its leads."""
+        areas = self.set_up.elements.device_areas
+        return np.asarray(values @ areas / areas.sum())

@@ -1,0 +1,221 @@
+"""What fills space: the regions as constructive solid geometry, each primitive with a level set.
+
+A primitive is a mesh, a coat, a simple shape, one comparison of a formula, or a function. Its
+level is negative inside. The elements follow each primitive by itself, so that an edge where two
+meet stays sharp, and a layer between two is kept however thin it is.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from hashlib import sha256
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from voxelize import InputError, Surface
+from voxelize.base.arrays import Array
+from voxelize.base.errors import printed
+
+from ..methods.fem.coarsening import without_flat_vertices
+from ..physics.expressions import Expression
+from ..physics.places import Places
+from ..physics.regions import Coat, Combination, Region, form_of, runs_code, test_of
+from .boundaries import Boundary, scanned
+from .frames import best_frame
+from .sample import Sample, mesh_of
+from .stack import Stack
+
+SAMPLE, RIM = "sample", "rim"  # the sample's own primitives
+NUDGE = 1e-4  # of the sample's thickness: beyond a mesh's rounding, and within any layer
+
+_OCTANTS = np.array(list(itertools.product((-1.0, 1.0), repeat=3))) * (1, 0.71, 0.43)
+
+
+class Primitive(NamedTuple):
+    """Attributes: `is_distance` says whether its level is a signed distance, and not just ±1."""
+
+    level: Callable[[Array], Array]
+    is_distance: bool
+
+
+class Space:
+    """A stack around a sample.
+
+    A material is a number: 0 for the vacuum, then the dielectrics, the electrodes and the sample.
+
+    Attributes:
+        primitives: by a text that tells each from the others. The sample's come last.
+        permittivities: by material. It is NaN for an electrode.
+        first_electrode: its material.
+        nudge, margin: a length that is rounding, and one within which two boundaries coincide.
+    """
+
+    def __init__(self, stack: Stack, sample: Sample) -> None:
+        self.stack = stack
+        self.sample = sample
+        self.nudge = NUDGE * sample.thickness
+        self.margin = 10 * self.nudge
+        self._regions = [each.region for each in stack.dielectrics]
+        self._regions += [each.region for each in stack.electrodes]
+        self._leaves = {_key(leaf): leaf for each in self._regions for leaf in _leaves(each)}
+        self.primitives = {key: self._primitive(leaf) for key, leaf in self._leaves.items()}
+        if not sample.is_solid:
+            self.primitives[RIM] = Primitive(sample.overhang, True)
+        self.primitives[SAMPLE] = Primitive(sample.distance, True)
+
+        of_dielectrics = [each.permittivity for each in stack.dielectrics]
+        metals = [np.nan] * len(stack.electrodes)
+        self.permittivities = np.array([1.0, *of_dielectrics, *metals, stack.permittivity])
+        self.first_electrode = 1 + len(stack.dielectrics)
+
+    @cached_property
+    def cell_centre(self) -> Array:
+        """That of a periodic sample's mesh."""
+        periods = self.sample.surface.periods
+        assert periods is not None
+        fractions = self.sample.corners @ np.linalg.pinv(periods)
+        return np.asarray((fractions.min(axis=0) + fractions.max(axis=0)) / 2 @ periods)
+
+    def folded(self, points: Array) -> Array:
+        """Where the stack is asked about them: within the cell, or just before a lead's cut."""
+        sample = self.sample
+        if (periods := sample.surface.periods) is not None:
+            fractions = (points - self.cell_centre) @ np.linalg.pinv(periods)
+            fractions -= np.round(fractions)
+            half = 0.5 - self.nudge / np.linalg.norm(periods, axis=1)
+            across = points - points @ np.linalg.pinv(periods) @ periods
+            return np.asarray(across + self.cell_centre + fractions.clip(-half, half) @ periods)
+        if sample.is_lead:
+            plane = sample.cuts[0].plane
+            return plane.projected(points) - self.nudge * plane.normal
+        for wall in sample.walls:
+            points = points - (wall.heights(points) + self.nudge).clip(0)[:, None] * wall.normal
+        return points
+
+    def _primitive(self, region: Region) -> Primitive:
+        sample = self.sample
+        match form_of(region):
+            case Coat(thickness):
+                return Primitive(lambda points: self._clearance(points) - thickness, True)
+            case Surface() as solid:
+                return Primitive(lambda points: solid.distance(self.folded(points)), True)
+            case Expression(text) if text.strip().isidentifier() or text in sample.surface.groups:
+                _refuse_group(region)
+        test = test_of(region)
+        refusal = functools.partial(_refuse_group, region)
+
+        def level(points: Array) -> Array:
+            places = Places(sample.surface, self.nudge, self.folded(points), refusal)
+            return 1.0 - 2 * test(places)
+
+        return Primitive(level, False)
+
+    def _clearance(self, points: Array) -> Array:
+        sample = self.sample
+        return sample.distance(points) if sample.is_solid else sample.closest(points)[0]
+
+    def levels(self, key: str, points: Array) -> Array:
+        """(n,) a primitive's, which is exactly zero on its boundary."""
+        level, is_distance = self.primitives[key]
+        margin = self.nudge / 10
+        if is_distance:
+            values = level(points)
+            return np.where(np.abs(values) < margin, 0.0, values)
+        around = level((points[:, None] + margin * _OCTANTS).reshape(-1, 3))
+        return np.trunc(around.reshape(len(points), -1).mean(axis=1))
+
+    def materials(self, inside: Mapping[str, Array]) -> Array:
+        """Those of some places, from whether each primitive holds them. A later one wins."""
+        materials = np.zeros(len(inside[SAMPLE]), int)
+        for material, region in enumerate(self._regions, 1):
+            materials[_holds(region, inside)] = material
+        materials[inside[SAMPLE] & self.sample.is_solid] = len(self.permittivities) - 1
+        return materials
+
+    def materials_at(self, points: Array) -> Array:
+        return self.materials({k: each.level(points) < 0 for k, each in self.primitives.items()})
+
+    def electrodes_of(self, materials: Array) -> Array:
+        """The number of the electrode that each is, or -1."""
+        is_metal = np.isnan(self.permittivities[materials])
+        return np.where(is_metal, materials - self.first_electrode, -1)
+
+    def check_short_circuit(self) -> None:
+        """Refuse an electrode at the sample's faces. The elements find any smaller contact."""
+        points, normals, _ = self.sample.boundary.faces
+        electrodes = self.electrodes_of(self.materials_at(points + self.margin * normals))
+        if electrodes.max() >= 0:
+            raise self.touching(electrodes.max(), None, points[electrodes.argmax()])
+
+    def touching(self, electrode: int, other: int | None, place: Array) -> InputError:
+        """The error for an electrode that touches another, or else the sample."""
+        names = self.stack.names
+        touched = "the sample" if other is None else f"the electrode {names[other]!r}"
+        return InputError(
+            f"The electrode {names[electrode]!r} touches {touched} near {printed(place)}, which "
+            "is a short circuit. Move it, or part them by a dielectric: an electrode with a "
+            "`clearance` keeps that distance from the sample."
+        )
+
+    @cached_property
+    def boundaries(self) -> list[Boundary]:
+        """The sample's, and then that of each of the stack's primitives."""
+        return [self.sample.boundary, *map(self._boundary_of, self._leaves)]
+
+    def _boundary_of(self, key: str) -> Boundary:
+        sample, form = self.sample, form_of(self._leaves[key])
+        if isinstance(form, Coat):
+            return sample.boundary.offset(form.thickness)
+        if isinstance(form, Surface):
+            mesh = without_flat_vertices(mesh_of(form.vertices, form.faces))
+            thickness = 3 * (form.volume or 0.0) / form.area
+            return Boundary.of_mesh(mesh, mesh.twins, np.zeros(0, int), thickness)
+        level = self.primitives[key].level
+        hints = [form] if isinstance(form, np.ndarray) else []
+        frame = np.linalg.qr(best_frame(sample, [sample.boundary]).T)[0].T
+        return scanned(
+            lambda at: level(at) < 0,
+            frame,
+            sample.corners,
+            sample.thickness,
+            hints,
+            is_prism=sample.is_lead,
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        """What tells its regions from any others. A function counts by the boundary that it has."""
+        texts = list(map(str, self._regions))
+        if any(map(runs_code, self._regions)):
+            texts += [sha256(each.faces.points.tobytes()).hexdigest() for each in self.boundaries]
+        return " ".join(texts)
+
+
+def _refuse_group(region: Region) -> NoReturn:
+    raise InputError(
+        f"The region {region} is a part of the surface, but an electrode or a dielectric fills "
+        "space. Give a formula such as 'z < -110', a shape, or regions.coat(thickness)."
+    )
+
+
+def _leaves(region: Region) -> list[Region]:
+    form = form_of(region)
+    if isinstance(form, Combination):
+        return [leaf for operand in form.operands for leaf in _leaves(operand)]
+    return [region]
+
+
+def _key(leaf: Region) -> str:
+    return f"{leaf} {id(test_of(leaf))}" if runs_code(leaf) else str(leaf)
+
+
+def _holds(region: Region, inside: Mapping[str, Array]) -> Array:
+    form = form_of(region)
+    if not isinstance(form, Combination):
+        return inside[_key(region)]
+    truths = [_holds(operand, inside) for operand in form.operands]
+    return form.join(*truths) if len(truths) == 1 else functools.reduce(form.join, truths)
