@@ -6,6 +6,7 @@ tensor that is the same for all. The shape functions and the quadrature rules ar
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ FREE = -1  # the holder of a node that lies on no electrode
 
 _CHUNK = 20_000  # simplices that are assembled at a time
 _SLIVER = 0.003  # of its box's volume. With more, their sparse factors soon cost too much
+_FLAT = 8.0  # a box's longest side over its shortest
 _ROUNDING = 1e-14  # of a simplex's largest entry
 # The eight tetrahedra in one, each node named by the two corners that it lies between.
 _CHILDREN = (
@@ -85,11 +87,15 @@ class Elements:
 
     @property
     def is_in_sliver(self) -> Array:
-        """(n,) whether each node belongs to a simplex that fills very little of its box."""
+        """(n,) whether each node has a simplex that is tiny in its box, or cut from a flat one."""
         mesh = self.mesh
         corners = mesh.vertices[mesh.cells]
         volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-        is_sliver = volumes < _SLIVER * np.bincount(mesh.boxes, volumes)[mesh.boxes]
+        fractions = volumes / np.bincount(mesh.boxes, volumes)[mesh.boxes]
+        widths = mesh.box_widths(np.arange(len(volumes)))
+        is_flat = widths.max(axis=0) > _FLAT * widths.min(axis=0)
+        is_cut = np.bincount(mesh.boxes)[mesh.boxes] > math.factorial(len(widths))
+        is_sliver = (fractions < _SLIVER) | (is_cut & is_flat)
         return np.isin(np.arange(self._count), self._nodes[is_sliver])
 
     def linear_stiffness(self) -> Any:

@@ -18,7 +18,7 @@ from voxelize.periodic.cell import orthogonal_complement
 PLANE, FIELD, CURVE = range(3)
 
 _GROWTH = 0.7  # of the size, with the distance from where it was asked for
-_FAR_GROWTH = 0.5  # what is added to that well beyond all such places
+_FAR_GROWTH = 0.35  # what is added to that well beyond all such places
 _LEVELS = 4  # for each factor of two: sizes that are closer count as one
 _SAMPLES = 100  # of the size function from each end of an interval, and as many again across it
 _SLACK = 0.25  # cells: an interval that wants less than this beyond a whole number gets no more
@@ -110,19 +110,19 @@ class Demands(NamedTuple):
             np.r_[np.repeat(self.kinds, 3), FIELD],
         )
 
-    def planes(self, half: float, margins: Array, grading: float) -> Array:
-        """From -half to half. One that is within its margin of an earlier plane is left out.
+    def planes(self, ends: Array, margins: Array, grading: float) -> Array:
+        """Between two ends. One that is within its margin of an earlier plane is left out.
 
         Args:
             grading: multiplies the rate at which the sizes grow.
         """
-        fixed = [-half, half]
-        for k in np.flatnonzero(self.is_plane & (np.abs(self.low) < half)):
+        fixed = list(ends)
+        for k in np.flatnonzero(self.is_plane & (ends[0] < self.low) & (self.low < ends[1])):
             if np.abs(np.subtract(fixed, self.low[k])).min() > margins[k]:
                 fixed.append(self.low[k])
 
-        ladder = np.geomspace(self.sizes.min() / 4, 2 * half, _SAMPLES)
-        planes = [np.array([-half])]
+        ladder = np.geomspace(self.sizes.min() / 4, np.ptp(ends), _SAMPLES)
+        planes = [ends[:1]]
         for start, stop in itertools.pairwise(sorted(fixed)):
             places = [start + ladder, stop - ladder, np.linspace(start, stop, _SAMPLES)]
             places += [self.low - self.sizes, self.low, self.high, self.high + self.sizes]

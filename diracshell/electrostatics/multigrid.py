@@ -7,7 +7,7 @@ what classical algebraic multigrid is made for, so its V-cycle is the preconditi
 That equivalence fails on the slivers that a cut leaves. Their nodes are solved for exactly, before
 and after the V-cycle, as in a multiplicative Schwarz method.
 
-The quantum capacitance changes with each Newton step. It is lumped, and only its Galerkin products
+The quantum capacitance changes with the voltages. It is lumped, and only its Galerkin products
 are made anew: the interpolation is that for a typical one.
 
 Source: pyamg's `ruge_stuben_solver`, after Trottenberg, Oosterlee and Schüller, Multigrid (2001).
@@ -25,7 +25,7 @@ from voxelize.base.arrays import Array
 from ..linalg.factors import factorised
 from ..runtime.errors import ConvergenceError
 
-Solver = Callable[[Array, float], Array]  # from a right-hand side and a relative tolerance
+Preconditioner = Callable[[Array], Array]
 
 _COARSEST = 300  # unknowns, which are solved directly
 _MOST_ITERATIONS = 1000
@@ -36,6 +36,9 @@ class Multigrid:
 
     Args:
         slivers: the indices of their nodes.
+
+    Attributes:
+        typical: the preconditioner for that surface matrix.
     """
 
     def __init__(self, stiffness: Any, linear: Any, on_surface: Any, slivers: Array) -> None:
@@ -43,22 +46,24 @@ class Multigrid:
 
         self._stiffness = stiffness
         self._slivers = slivers
-        self._levels = ruge_stuben_solver(
+        levels = ruge_stuben_solver(
             _narrow(linear + _lumped(on_surface)),
             strength=("classical", {"theta": 0.5, "norm": "min"}),
             CF=("RS", {"second_pass": True}),
             max_coarse=_COARSEST,
         ).levels
+        self._transfers = [(level.R, level.P) for level in levels[:-1]]
         self._linear = self._galerkin(linear)
+        self.typical = self.preconditioner(on_surface)
 
     def _galerkin(self, matrix: Any) -> list[Any]:
         matrices = [matrix]
-        for level in self._levels[:-1]:
-            matrices.append(level.R @ (matrices[-1] @ level.P))
+        for restriction, interpolation in self._transfers:
+            matrices.append(restriction @ (matrices[-1] @ interpolation))
         return matrices
 
-    def solver(self, on_surface: Any) -> Solver:
-        """For the stiffness plus that matrix."""
+    def preconditioner(self, on_surface: Any) -> Preconditioner:
+        """For the stiffness plus that matrix, or plus any that is not very unlike it."""
         from pyamg.relaxation.relaxation import gauss_seidel
 
         added = self._galerkin(_lumped(on_surface))
@@ -66,48 +71,52 @@ class Multigrid:
         coarsest = factorised(matrices[-1], pivoting=0)
 
         def cycle(residual: Array, depth: int = 0) -> Array:
-            if depth == len(matrices) - 1:
+            if depth == len(self._transfers):
                 return np.asarray(coarsest.solve(residual))
-            matrix, level = matrices[depth], self._levels[depth]
+            matrix, (restriction, interpolation) = matrices[depth], self._transfers[depth]
             correction = np.zeros(len(residual))
             gauss_seidel(matrix, correction, residual, sweep="forward")
-            correction += level.P @ cycle(level.R @ (residual - matrix @ correction), depth + 1)
+            coarse = restriction @ (residual - matrix @ correction)
+            correction += interpolation @ cycle(coarse, depth + 1)
             gauss_seidel(matrix, correction, residual, sweep="backward")
             return correction
 
-        slivers = self._slivers
+        if not len(slivers := self._slivers):
+            return cycle
         rows = self._stiffness[slivers] + on_surface[slivers]
-        factors = factorised(rows[:, slivers], pivoting=0) if len(slivers) else None
+        factors = factorised(rows[:, slivers], pivoting=0)
 
-        def precondition(residual: Array) -> Array:
-            if factors is None:
-                return cycle(residual)
-            first = factors.solve(residual[slivers])
-            correction = cycle(residual - rows.T @ first)
+        def with_slivers(residual: Array) -> Array:
+            correction = cycle(residual - rows.T @ factors.solve(residual[slivers]))
             correction[slivers] += factors.solve(residual[slivers] - rows @ correction)
             return correction
 
-        def solved(residual: Array, tolerance: float) -> Array:
-            # SciPy's would stop by the residual's own norm, which the far cells dominate.
-            solution = np.zeros(len(residual))
-            direction = precondition(residual)
-            energy = first = residual @ direction
-            for _ in range(_MOST_ITERATIONS):
-                if energy <= tolerance**2 * first:
-                    return solution
-                image = self._stiffness @ direction + on_surface @ direction
-                step = energy / (direction @ image)
-                solution += step * direction
-                residual = residual - step * image
-                preconditioned = precondition(residual)
-                energy, last = residual @ preconditioned, energy
-                direction = preconditioned + energy / last * direction
-            raise ConvergenceError(
-                "Poisson's equation for the gates did not converge. Check the permittivities, or "
-                "try another `accuracy`, which gives another grid."
-            )
+        return with_slivers
 
-        return solved
+    def solved(
+        self, on_surface: Any, precondition: Preconditioner, residual: Array, tolerance: float
+    ) -> Array:
+        """To a relative error in the energy norm.
+
+        SciPy's solver would stop by the residual's own norm, which the far cells dominate.
+        """
+        solution = np.zeros(len(residual))
+        direction = precondition(residual)
+        energy = first = residual @ direction
+        for _ in range(_MOST_ITERATIONS):
+            if energy <= tolerance**2 * first:
+                return solution
+            image = self._stiffness @ direction + on_surface @ direction
+            step = energy / (direction @ image)
+            solution += step * direction
+            residual = residual - step * image
+            preconditioned = precondition(residual)
+            energy, last = residual @ preconditioned, energy
+            direction = preconditioned + energy / last * direction
+        raise ConvergenceError(
+            "Poisson's equation for the gates did not converge. Check the permittivities, or try "
+            "another `accuracy`, which gives another grid."
+        )
 
 
 def _lumped(mass: Any) -> Any:

@@ -9,7 +9,8 @@ definite. In three dimensions each step is solved inexactly by `multigrid`, and 
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -22,7 +23,7 @@ from ..physics.units import Units
 from ..runtime import progress
 from ..runtime.errors import ConvergenceError
 from .elements import FREE, Elements
-from .multigrid import Multigrid, Solver
+from .multigrid import Multigrid, Preconditioner
 
 MEV = 1e3  # e times one volt
 _CHARGE_OVER_EPSILON = 1.602176634e-19 / 8.8541878128e-12  # e/ε₀, in V m
@@ -32,12 +33,15 @@ _TYPICAL = 50.0  # meV: the Fermi level whose quantum capacitance the first step
 _LEAST = 1e-6  # meV: likewise, the least that any step takes
 _METALLIC = 1e8  # meV: likewise for a perfect conductor, whose screening length is then 1e-6 nm
 _TOLERANCE = 2e-3  # of the largest φ on the surface: the last step, which leaves under 1e-4 of it
+_IMBALANCE = 5e-4  # of the sample's charge: what Gauss's law may then lack
+_ROUNDING = 1e-9  # of all the charges: likewise, for a sample that has none
 _MOST_STEPS = 60
+_RENEWAL = 5  # steps that one preconditioner serves
 _INEXACT = 0.03  # the residual of each step's linear solve
 _EXACT = 1e-5  # that of a linear response
 
 
-def density(fermi_level: Array, units: Units) -> Array:
+def density(fermi_level: Array | float, units: Units) -> Array:
     """n, in electrons per area."""
     return np.asarray(fermi_level * np.abs(fermi_level) / (4 * np.pi * units.energy**2))
 
@@ -83,18 +87,24 @@ class Poisson:
         return (self._trace.T @ self._trace.multiply(capacitances[:, None])).tocsr()
 
     @cached_property
-    def _multigrid(self) -> Multigrid:
+    def _multigrid(self) -> Multigrid | None:
+        if len(self.elements.mesh.grid.axes) < 3 or not find_spec("pyamg"):
+            return None
         linear = self.elements.linear_stiffness()[self._free][:, self._free]
         typical = self._on_surface(self._capacitances(_TYPICAL))
         slivers = np.flatnonzero(self.elements.is_in_sliver[self._free])
         return Multigrid(self._stiffness, linear, typical, slivers)
 
-    def _solver(self, capacitances: Array) -> Solver:
+    def _solver(
+        self, capacitances: Array, tolerance: float, precondition: Preconditioner | None
+    ) -> tuple[Callable[[Array], Array], Preconditioner | None]:
+        """For the Jacobian. Its preconditioner is returned too, and is made if none is given."""
         on_surface = self._on_surface(capacitances)
-        if len(self.elements.mesh.grid.axes) == 3 and find_spec("pyamg"):
-            return self._multigrid.solver(on_surface)
-        factors = factorised(self._stiffness + on_surface, pivoting=0)
-        return lambda residual, _: factors.solve(residual)
+        if not self._multigrid:
+            return factorised(self._stiffness + on_surface, pivoting=0).solve, None
+        precondition = precondition or self._multigrid.preconditioner(on_surface)
+        solver = partial(self._multigrid.solved, on_surface, precondition, tolerance=tolerance)
+        return solver, precondition
 
     def _with_electrodes(self, potentials: Array) -> Array:
         holders = self.elements.holders
@@ -103,37 +113,38 @@ class Poisson:
     def solved(self, potentials: Array, doping: Array) -> Array:
         """The self-consistent potential, for those of the electrodes and the doping (q,) in meV."""
         elements, units = self.elements, self.units
+        weights = self.coupling * elements.areas
         neutral = density(doping, units)
         potential = self._with_electrodes(potentials)
-        scale = 4 * np.pi * units.energy**2
+        floor = _ROUNDING * (np.abs(elements.stiffness @ potential) + np.abs(self._load)).sum()
+        on_surface, is_settled = np.zeros(len(doping)), False
 
-        # The first step is linear, and the second starts from the charge that it has found. That
-        # holds better than its potential does, where the geometric capacitance is the smaller.
+        # Each step linearises the density `around` some Fermi levels, with the slope at `tangent`.
         around, tangent = doping, np.hypot(doping, _TYPICAL)
+        kept = self._multigrid.typical if self._multigrid else None
         for step in range(_MOST_STEPS):
             progress.report("Gates", 0)
             capacitances = self._capacitances(tangent)
-            before = elements.trace @ potential
-
-            def charges(on_surface: Array) -> Array:
-                """(q,) times e/ε₀, with the density linearised `around` a Fermi level."""
-                excess = self.coupling * elements.areas * (density(around, units) - neutral)  # noqa: B023
-                return excess + capacitances * (on_surface + (doping - around) / MEV)  # noqa: B023
-
-            residual = (
-                self._load - elements.stiffness @ potential - elements.trace.T @ charges(before)
-            )
-            potential[self._free] += self._solver(capacitances)(residual[self._free], _INEXACT)
-            after = elements.trace @ potential
-            if not np.isfinite(after).all():
-                break
-            if step > 1 and np.abs(after - before).max() <= _TOLERANCE * np.abs(after).max():
+            charges = weights * (density(around, units) - neutral)
+            charges += capacitances * (on_surface + (doping - around) / MEV)
+            residual = self._load - elements.stiffness @ potential - elements.trace.T @ charges
+            residual = residual[self._free]
+            if is_settled and abs(residual.sum()) <= _IMBALANCE * np.abs(charges).sum() + floor:
                 return potential
-            if step:
-                around = tangent = doping + MEV * after
-            else:
-                found = neutral + charges(after) / (self.coupling * elements.areas).clip(1e-300)
-                around = tangent = np.sign(found) * np.sqrt(scale * np.abs(found))
+
+            is_stale = step % _RENEWAL == 1
+            solver, kept = self._solver(capacitances, _INEXACT, None if is_stale else kept)
+            potential[self._free] += solver(residual)
+            change = elements.trace @ potential - on_surface
+            on_surface += change
+            if not np.isfinite(on_surface).all():
+                break
+            is_settled = step > 1 and np.abs(change).max() <= _TOLERANCE * np.abs(on_surface).max()
+            around = tangent = doping + MEV * on_surface
+            if not step:
+                # Unless the quantum capacitance rules, it has the charge far better than φ.
+                found = neutral + (charges + capacitances * change) / weights.clip(1e-300)
+                around = tangent = np.sign(found) * np.sqrt(np.abs(found) / density(1.0, units))
         raise ConvergenceError(
             f"The gates' self-consistent loop did not converge in {step + 1} steps of Newton's "
             "method. Check that the voltages are in volts, the doping in meV, and the lengths in "
@@ -156,12 +167,12 @@ class Poisson:
         """
         elements = self.elements
         capacitances = self._capacitances(_METALLIC if fermi_level is None else fermi_level)
-        solver = self._solver(capacitances)
+        solver = self._solver(capacitances, _EXACT, None)[0]
         potentials, charges = [], []
         for *volts, own in np.eye(len(elements.space.stack.electrodes) + 1):
             potential = self._with_electrodes(np.array(volts))
             potential[elements.trace.indices] = own  # the solution for a conductor, on its nodes
-            potential[self._free] += solver(-(elements.stiffness @ potential)[self._free], _EXACT)
+            potential[self._free] += solver(-(elements.stiffness @ potential)[self._free])
             potentials.append(potential)
             charges.append(capacitances * (own - elements.trace @ potential) / self.coupling)
         return np.array(potentials), np.array(charges)

@@ -12,8 +12,8 @@ from voxelize import Surface
 from voxelize.base.arrays import Array, length
 from voxelize.base.topology import components, strip_between
 from voxelize.distance.field import SheetField
-from voxelize.distance.queries import Nearest, Winding
 from voxelize.ends import End
+from voxelize.periodic.field import PeriodicField
 from voxelize.surface import periodic_field_of
 
 from ..methods.fem.mesh import Mesh
@@ -26,7 +26,7 @@ from .boundaries import Boundary
 
 PARALLEL = 1e-4  # radians: directions that differ by less are the same
 _SHEET = 0.1  # of the root of its area: what stands for a sheet's thickness
-_STUB = 2.0  # of a lead's width: the middle of a longer open tube has a winding number near 1
+_STUB = 2.0  # of a lead's width, and then half the device's size: how far its mesh is drawn out
 
 
 class Cut(NamedTuple):
@@ -159,44 +159,33 @@ class Sample:
         return points
 
     @cached_property
-    def _nearest(self) -> Nearest:
-        return Nearest(self._mesh.vertices, self._mesh.faces)
-
-    @cached_property
-    def _winding(self) -> Winding:
-        return Winding(self._mesh.vertices, self._mesh.faces)
-
-    @cached_property
-    def _sheet(self) -> SheetField:
+    def _field(self) -> SheetField | PeriodicField:
+        """Signed by pseudonormals, since winding numbers are slow on the long faces of a wire."""
+        if self.surface.periods is not None:
+            return periodic_field_of(self.surface)
         return SheetField(self._mesh.vertices, self._mesh.faces)
 
     def in_leads(self, points: Array) -> Array:
         """(n,) whether points of its surface lie beyond a cut."""
         if self.is_lead or not self.cuts:
             return np.zeros(len(points), bool)
-        return np.asarray(self._nearest(self._within_stubs(points))[1] >= len(self.device))
+        return np.asarray(self._field.nearest(self._within_stubs(points))[1] >= len(self.device))
 
     def closest(self, points: Array) -> tuple[Array, Array]:
         """The distance (n,) to its surface, and the closest points (n, 3)."""
-        is_periodic = self.surface.periods is not None
-        nearest = periodic_field_of(self.surface) if is_periodic else self._nearest
         moved = self._within_stubs(points)
-        distances, _, closest = nearest(moved)
+        distances, _, closest = self._field.nearest(moved)
         return distances, closest + points - moved
 
     def distance(self, points: Array) -> Array:
         """(n,) negative inside. A sheet's is to its tangent continuation, and negative behind."""
-        if self.surface.periods is not None:
-            return periodic_field_of(self.surface).sample(points).distance
-        moved = self._within_stubs(points)
-        if not self.is_solid:
-            return self._sheet.sample(moved).distance
-        return np.where(self._winding.inside(moved), -1, 1) * self._nearest(moved)[0]
+        found = self._field.sample(self._within_stubs(points))
+        is_past_a_stub = self.is_solid & (found.overhang > 0)
+        return np.where(is_past_a_stub, np.hypot(found.distance, found.overhang), found.distance)
 
     def overhang(self, points: Array) -> Array:
         """(n,) how far they lie past a sheet's rim. It is negative within."""
-        field = self._sheet if self.surface.periods is None else periodic_field_of(self.surface)
-        return field.sample(self._within_stubs(points)).overhang.clip(-self.thickness)
+        return self._field.sample(self._within_stubs(points)).overhang.clip(-self.thickness)
 
 
 def mesh_of(vertices: Array, faces: Array) -> Mesh:

@@ -139,9 +139,7 @@ class Simplices:
         inward = self.vertices[self.cells[owners]].mean(axis=1) @ grid.metric - corners[:, 0]
         normals *= -np.sign(dot(normals, inward))[:, None]
 
-        steps = np.unravel_index(self.boxes[owners], [len(axis) - 1 for axis in grid.axes])
-        widths = [np.diff(axis)[step] for axis, step in zip(grid.axes, steps, strict=True)]
-        reach = _SAGITTA * np.min(widths, axis=0)
+        reach = _SAGITTA * self.box_widths(owners).min(axis=0)
         centres = self.vertices[facets].mean(axis=1)
         across = reach[:, None] * unit(normals) @ np.linalg.inv(grid.metric)
         roots = _roots(level, grid.positions(centres - across), grid.positions(centres + across))
@@ -171,6 +169,12 @@ class Simplices:
             cells[crossed, self.pairs[side, 0]] = halves[rows, self.pairs[side, 1]] = middles
             cells, parents = np.r_[cells, halves], np.r_[parents, parents[crossed]]
         return cells, parents
+
+    def box_widths(self, cells: Array) -> Array:
+        """(d, m) the sides of the box that each of some simplices lies in."""
+        widths = list(map(np.diff, self.grid.axes))
+        steps = np.unravel_index(self.boxes[cells], list(map(len, widths)))
+        return np.array([along[step] for along, step in zip(widths, steps, strict=True)])
 
     def facets_between(self, first: Array, second: Array) -> tuple[Array, Array]:
         """The facets (f, d) between two sets of simplices, and the one of the `first` at each."""

@@ -46,6 +46,7 @@ _REACH = {1: 2.0, 2: 40.0, 3: 8.0}  # the far boundary, in radii of the device
 _FINER = {1: 3.0, 2: 2.5, 3: 1.0}  # since fewer dimensions cost little
 
 _MOST_NODES = 40_000  # at the default accuracy, which then takes up to 1 GB
+_TRIAL, _TRIAL_NODES = 2.0, 20_000  # the scale and the cap of the grid that looks for the metal
 _COARSER = 1.1  # in each step toward that
 _MOST_PIECES = 64  # of a segment, each of which has its own distance from the sample
 
@@ -86,6 +87,9 @@ class Sizing:
             axis: Demands.joined([for_doping[axis], *self._for_geometry(axis)], space.margin)
             for axis in self._kept
         }
+
+        self._walls = np.outer((-1, 1), np.full(3, np.inf))
+        self._walls = self._within_electrodes()
 
     def _local(self, points: Array) -> Array:
         return np.asarray((points - self._origin) @ self._dual)
@@ -219,21 +223,38 @@ class Sizing:
             radii.append(reach.max() if boundary.thickness < np.inf else reach.min())
         return float(max(radii))
 
+    def _within_electrodes(self) -> Array:
+        """(2, 3) the least and largest coordinates that are needed, since all beyond is metal."""
+        space, walls = self._space, self._walls.copy()
+        axes = self._axes(_TRIAL, self._stretch(_TRIAL, _TRIAL_NODES))
+        middles = np.stack(np.meshgrid(*[(a[1:] + a[:-1]) / 2 for a in axes], indexing="ij"), -1)
+        places = self._origin + middles.reshape(-1, len(axes)) @ self._frame[self._kept]
+        is_open = space.electrodes_of(space.materials_at(places)).reshape(middles.shape[:-1]) < 0
+        for axis, planes, slabs in zip(self._kept, axes, np.nonzero(is_open), strict=True):
+            if len(slabs) and not self._periods[axis]:
+                ends = np.r_[-np.inf, -np.inf, planes[1:-1], np.inf, np.inf]
+                walls[:, axis] = ends[[slabs.min(), slabs.max() + 3]]  # one slab further out
+        return walls
+
+    def _axes(self, scale: float, stretch: float, smoothing: float = 1.0) -> list[Array]:
+        return [self._planes(axis, scale, stretch, smoothing) for axis in self._kept]
+
+    def _stretch(self, scale: float, most: float) -> float:
+        """The factor on the sizes at which there are no more nodes than that."""
+        stretch = 1.0
+        while math.prod(map(len, self._axes(scale, stretch))) > most:
+            stretch *= _COARSER
+        return stretch
+
     def grid(self, accuracy: float, coarsening: float = 1.0) -> Grid:
         """The grid for that accuracy, with its cells larger by a factor."""
         kept, frame = self._kept, self._frame
         scale = math.sqrt(accuracy / ACCURACY) / _FINER[len(kept)]
         most = _MOST_NODES * max(1.0, ACCURACY / accuracy) ** 1.5
-
-        def count(stretch: float) -> int:
-            return math.prod(len(self._planes(axis, scale, stretch)) for axis in kept)
-
-        stretch = 1.0
-        while count(stretch) > most:
-            stretch *= _COARSER
-        axes = [self._planes(axis, scale * coarsening, stretch) for axis in kept]
-        knots = [self._planes(axis, scale * coarsening, stretch, _SMOOTHING) for axis in kept]
-        excess = count(1.0) / most
+        excess = math.prod(map(len, self._axes(scale, 1.0))) / most
+        stretch = self._stretch(scale, most)
+        axes = self._axes(scale * coarsening, stretch)
+        knots = self._axes(scale * coarsening, stretch, _SMOOTHING)
 
         dropped = [axis for axis in range(3) if axis not in kept]
         spans = np.where(self._periods, self._periods, np.ptp(self._extents, axis=0))
@@ -244,7 +265,7 @@ class Sizing:
             self._origin, frame[kept], frame[dropped], axes, knots, is_periodic, extent, excess
         )
 
-    def _planes(self, axis: int, scale: float, stretch: float, smoothing: float = 1.0) -> Array:
+    def _planes(self, axis: int, scale: float, stretch: float, smoothing: float) -> Array:
         demands, period = self._demands[axis], self._periods[axis]
         factors = scale * np.where(demands.is_plane, stretch ** (2 / 3), stretch)
         factors[demands.kinds == CURVE] *= smoothing
@@ -254,7 +275,9 @@ class Sizing:
         half = period / 2 or _REACH[len(self._kept)] * self._radius / math.sqrt(scale)
         # If the planes themselves are too many, as on a voxel scan, close ones are merged.
         margins = self._space.margin + (stretch - 1) * demands.sizes / 10
-        return demands.planes(half, margins, math.sqrt(scale) * stretch**0.1)
+        return demands.planes(
+            np.clip((-half, half), *self._walls[:, axis]), margins, math.sqrt(scale) * stretch**0.1
+        )
 
 
 def _in_pieces(bends: Bends, longest: float) -> Bends:

@@ -31,6 +31,7 @@ from .splines import SurfaceSplines
 from .stack import Stack
 
 _COARSER = 1.7  # the cells of the grid that a solution is compared with, for its error
+_LEAST_ERROR = 5e-4  # of φ: above what Newton's method leaves, which both grids may share
 _KEPT = {"samples": 4, "devices": 3, "leads": 8}  # for reuse. A device's may take 400 MB
 _DIGITS = 6  # of a doping's profile, by which a set-up is found again
 
@@ -158,17 +159,16 @@ class Solution:
 
     @cached_property
     def mean_error(self) -> float:
-        """The root mean square over the device of μ's change from the `coarser` grid."""
-        elements = self.set_up.elements
-        changes = MEV * (
-            self.on_surface(elements.points) - self.coarser.on_surface(elements.points)
-        )
-        return float(np.sqrt(self.mean(changes**2)))
+        """The mean over the device of the size of μ's change from the `coarser` grid."""
+        return float(self.mean(self._changes(self.set_up.elements.points)))
 
     def errors(self, points: Array) -> Array:
         """(m,) of μ: its change from the `coarser` grid, or the `mean_error` if that is more."""
-        changes = MEV * np.abs(self.on_surface(points) - self.coarser.on_surface(points))
-        return np.asarray(changes.clip(self.mean_error))
+        floor = _LEAST_ERROR * MEV * np.abs(self.on_surface(points))
+        return np.asarray(np.maximum(self._changes(points), floor.clip(self.mean_error)))
+
+    def _changes(self, points: Array) -> Array:
+        return np.asarray(MEV * np.abs(self.on_surface(points) - self.coarser.on_surface(points)))
 
     def mean(self, values: Array) -> Array:
         """Of values (..., q) at the quadrature points, over the device without its leads."""

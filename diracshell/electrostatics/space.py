@@ -10,6 +10,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
 from typing import NamedTuple, NoReturn
@@ -19,14 +20,17 @@ import numpy as np
 from voxelize import InputError, Surface
 from voxelize.base.arrays import Array
 from voxelize.base.errors import printed
+from voxelize.distance.field import SheetField
 
 from ..methods.fem.coarsening import without_flat_vertices
+from ..methods.fem.conforming import conforming
+from ..methods.fem.mesh import Mesh
 from ..physics.expressions import Expression
 from ..physics.places import Places
 from ..physics.regions import Coat, Combination, Region, form_of, runs_code, test_of
 from .boundaries import Boundary, scanned
 from .frames import best_frame
-from .sample import Sample, mesh_of
+from .sample import Sample
 from .stack import Stack
 
 SAMPLE, RIM = "sample", "rim"  # the sample's own primitives
@@ -102,7 +106,9 @@ class Space:
             case Coat(thickness):
                 return Primitive(lambda points: self._clearance(points) - thickness, True)
             case Surface() as solid:
-                return Primitive(lambda points: solid.distance(self.folded(points)), True)
+                mesh = _mesh_of(solid)
+                field = SheetField(mesh.vertices, mesh.faces)
+                return Primitive(lambda points: field.sample(self.folded(points)).distance, True)
             case Expression(text) if text.strip().isidentifier() or text in sample.surface.groups:
                 _refuse_group(region)
         test = test_of(region)
@@ -171,7 +177,7 @@ class Space:
         if isinstance(form, Coat):
             return sample.boundary.offset(form.thickness)
         if isinstance(form, Surface):
-            mesh = without_flat_vertices(mesh_of(form.vertices, form.faces))
+            mesh = _mesh_of(form)
             thickness = 3 * (form.volume or 0.0) / form.area
             return Boundary.of_mesh(mesh, mesh.twins, np.zeros(0, int), thickness)
         level = self.primitives[key].level
@@ -193,6 +199,11 @@ class Space:
         if any(map(runs_code, self._regions)):
             texts += [sha256(each.faces.points.tobytes()).hexdigest() for each in self.boundaries]
         return " ".join(texts)
+
+
+@functools.lru_cache(16)
+def _mesh_of(solid: Surface) -> Mesh:
+    return without_flat_vertices(conforming(replace(solid, groups={})))
 
 
 def _refuse_group(region: Region) -> NoReturn:

@@ -17,7 +17,7 @@ from voxelize.base.errors import finite, positive, unknown
 from voxelize.shapes.shape import Shape
 
 from ..registry.registry import Registry
-from ..results.record import plain
+from ..results.record import loaded, plain
 from .expressions import Expression
 from .functions import evaluate
 from .options import choice
@@ -175,7 +175,8 @@ def inside(mesh: Any) -> Region:
     Args:
         mesh: anything that `load` takes, or a shape's text. It must be closed.
     """
-    solid = load(source_of(mesh, Registry()) if is_shape(mesh) else mesh)
+    source = source_of(mesh, Registry()) if is_shape(mesh) else mesh
+    solid = loaded(source) if isinstance(source, Shape) else load(source)
     if not solid.closed:
         raise InputError(f"The region {solid.name} is open. Close it with load(..., open='fill').")
     return Region(

@@ -20,6 +20,12 @@ _MOST_NUMBERS = 1000  # a larger array is recorded by its hash
 _SIMPLE = int | float | complex | str | tuple | list | np.ndarray | np.generic
 
 
+@functools.lru_cache(16)
+def loaded(shape: Shape) -> Surface:
+    """A shape among the options, which each model and result of a sweep would else load again."""
+    return load(shape)
+
+
 @functools.singledispatch
 def plain(value: Any) -> Any:
     """`value` as JSON data. Other types add their conversions with `plain.register`."""
@@ -46,7 +52,7 @@ def plain(value: Any) -> Any:
             **declared,
         }
     if isinstance(value, Shape):
-        return plain(load(value))
+        return plain(loaded(value))
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
