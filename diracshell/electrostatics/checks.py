@@ -40,14 +40,15 @@ def unused_regions(solution: Solution) -> list[str]:
 
 
 def few_subbands(solution: Solution) -> list[str]:
-    """A wire of perimeter P has k P/π filled subbands. Any other shape counts as such a wire."""
+    """A wire of perimeter P has k P/π filled subbands. With no leads, P is area over length."""
     set_up = solution.set_up
     sample = set_up.space.sample
     periods = np.reshape([] if sample.surface.periods is None else sample.surface.periods, (-1, 3))
     if len(periods) > 1 or not solution.nodal.any():
         return []
     span = length(periods[0]) if len(periods) else np.ptp(sample.corners, axis=0).max()
-    perimeter = set_up.elements.device_areas.sum() / (1 if sample.is_lead else span)
+    sides = (np.diff(sample.device.vertices[cut.edges], axis=1) for cut in sample.cuts)
+    perimeter = min((length(each).sum() for each in sides), default=sample.surface.area / span)
     wave_number = solution.mean(np.abs(solution.fermi_levels)) / set_up.poisson.units.energy
     count = float(wave_number * perimeter / np.pi)
     if count >= _FEWEST_SUBBANDS:

@@ -229,6 +229,7 @@ class Sizing:
         axes = self._axes(_TRIAL, self._stretch(_TRIAL, _TRIAL_NODES))
         middles = np.stack(np.meshgrid(*[(a[1:] + a[:-1]) / 2 for a in axes], indexing="ij"), -1)
         places = self._origin + middles.reshape(-1, len(axes)) @ self._frame[self._kept]
+        space.check_periodic(places)
         is_open = space.electrodes_of(space.materials_at(places)).reshape(middles.shape[:-1]) < 0
         for axis, planes, slabs in zip(self._kept, axes, np.nonzero(is_open), strict=True):
             if len(slabs) and not self._periods[axis]:

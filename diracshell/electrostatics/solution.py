@@ -32,24 +32,33 @@ from .stack import Stack
 
 _COARSER = 1.7  # the cells of the grid that a solution is compared with, for its error
 _LEAST_ERROR = 5e-4  # of φ: above what Newton's method leaves, which both grids may share
-_KEPT = {"samples": 4, "devices": 3, "leads": 8}  # for reuse. A device's may take 400 MB
+_KEPT_NODES = 2_000_000  # of all the solutions that a set-up keeps
 _DIGITS = 6  # of a doping's profile, by which a set-up is found again
 
 Value = TypeVar("Value")
 
-_recent: dict[str, dict[str, Any]] = {kind: {} for kind in _KEPT}
-_lock = threading.RLock()
+
+class Recent:
+    """The values that were most recently used, by the content that they were made for."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._values: dict[str, Any] = {}
+        self._lock = threading.Lock()
+
+    def get(self, content: list[Any], make: Callable[[], Value]) -> Value:
+        key = digest(content)
+        with self._lock:
+            value: Value = self._values.pop(key) if key in self._values else make()
+            self._values[key] = value
+            if len(self._values) > self._most:
+                del self._values[next(iter(self._values))]
+            return value
 
 
-def _reused(kind: str, content: list[Any], make: Callable[[], Value]) -> Value:
-    """What was made for the same content, if it is among the most recently used."""
-    key, known = digest(content), _recent[kind]
-    with _lock:
-        value: Value = known.pop(key) if key in known else make()
-        known[key] = value
-        if len(known) > _KEPT[kind]:
-            del known[next(iter(known))]
-        return value
+_samples = Recent(4)
+_devices = Recent(2)  # each may take 1 GB
+_leads = Recent(12)
 
 
 def _content_of(geometry: Geometry) -> list[Any]:
@@ -58,7 +67,7 @@ def _content_of(geometry: Geometry) -> list[Any]:
 
 
 def sample_of(geometry: Geometry) -> Sample:
-    return _reused("samples", _content_of(geometry), lambda: Sample.of(geometry))
+    return _samples.get(_content_of(geometry), lambda: Sample.of(geometry))
 
 
 class SetUp:
@@ -74,7 +83,7 @@ class SetUp:
         self.poisson = Poisson(self.elements, units)
         self.splines = SurfaceSplines(self.grid, self.elements.points, self.elements.areas)
         self._arguments = space, sizing, units, accuracy
-        self._last: tuple[bytes, Array, Array] | None = None
+        self._solutions = Recent(1 + _KEPT_NODES // len(self.elements.holders))
 
     @classmethod
     def of(
@@ -84,15 +93,14 @@ class SetUp:
         space = Space(stack, sample)
 
         def in_device(points: Array) -> Array:
-            return doping(space.folded(points))
+            return doping(space.before_cuts(points))
 
         values = in_device(sample.boundary.faces.points)
         profile = np.round((values - values.min()) / (np.ptp(values) or 1), _DIGITS)
         content = [*_content_of(geometry), sample.is_lead and sample.cuts[0].number, accuracy]
         content += [space.fingerprint, stack.names, space.permittivities, stack.charges, profile]
         screening = screening_length(stack.permittivity, geometry.units)
-        return _reused(
-            "leads" if sample.is_lead else "devices",
+        return (_leads if sample.is_lead else _devices).get(
             content,
             lambda: cls(space, Sizing(space, in_device, screening), geometry.units, accuracy),
         )
@@ -107,13 +115,14 @@ class SetUp:
         return Response.of(self.poisson, None)
 
     def solved(self, potentials: Array, doping: Doping) -> Solution:
-        """For the electrodes' potentials. The last one is kept, for a sweep of anything else."""
-        values = doping(self.space.folded(self.elements.points))
-        key = potentials.tobytes() + values.tobytes()
-        if (last := self._last) is None or last[0] != key:
+        """For the electrodes' potentials. Recent ones are kept, for a sweep of anything else."""
+        values = doping(self.space.before_cuts(self.elements.points))
+
+        def solve() -> tuple[Array, Array]:
             nodal = self.poisson.solved(potentials, values)
-            self._last = last = key, nodal, self.splines.fitted(self.elements.trace @ nodal)
-        _, nodal, coefficients = last
+            return nodal, self.splines.fitted(self.elements.trace @ nodal)
+
+        nodal, coefficients = self._solutions.get([potentials, values], solve)
         fermi_levels = values + MEV * (self.elements.trace @ nodal)
         return Solution(self, potentials, doping, fermi_levels, nodal, coefficients)
 
@@ -141,7 +150,7 @@ class Solution:
 
     def fermi_level(self, points: Array) -> Array:
         """(m,) μ = doping + eφ there, in meV."""
-        return self.doping(self.set_up.space.folded(points)) + MEV * self.on_surface(points)
+        return self.doping(self.set_up.space.before_cuts(points)) + MEV * self.on_surface(points)
 
     @cached_property
     def response(self) -> Response:

@@ -18,7 +18,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from voxelize import InputError, Surface
-from voxelize.base.arrays import Array
+from voxelize.base.arrays import Array, length
 from voxelize.base.errors import printed
 from voxelize.distance.field import SheetField
 
@@ -36,6 +36,7 @@ from .stack import Stack
 SAMPLE, RIM = "sample", "rim"  # the sample's own primitives
 NUDGE = 1e-4  # of the sample's thickness: beyond a mesh's rounding, and within any layer
 
+_GRAZING = 1e-3  # of the points on a cell's wall: so few may just lie on a slanted interface
 _OCTANTS = np.array(list(itertools.product((-1.0, 1.0), repeat=3))) * (1, 0.71, 0.43)
 
 
@@ -84,21 +85,41 @@ class Space:
         fractions = self.sample.corners @ np.linalg.pinv(periods)
         return np.asarray((fractions.min(axis=0) + fractions.max(axis=0)) / 2 @ periods)
 
-    def folded(self, points: Array) -> Array:
-        """Where the stack is asked about them: within the cell, or just before a lead's cut."""
+    def before_cuts(self, points: Array) -> Array:
+        """Where the stack and the doping are asked about a lead's points: just before its cut."""
         sample = self.sample
-        if (periods := sample.surface.periods) is not None:
-            fractions = (points - self.cell_centre) @ np.linalg.pinv(periods)
-            fractions -= np.round(fractions)
-            half = 0.5 - self.nudge / np.linalg.norm(periods, axis=1)
-            across = points - points @ np.linalg.pinv(periods) @ periods
-            return np.asarray(across + self.cell_centre + fractions.clip(-half, half) @ periods)
         if sample.is_lead:
             plane = sample.cuts[0].plane
             return plane.projected(points) - self.nudge * plane.normal
         for wall in sample.walls:
             points = points - (wall.heights(points) + self.nudge).clip(0)[:, None] * wall.normal
         return points
+
+    def folded(self, points: Array) -> Array:
+        """Where the stack is asked about any points: within the cell, or `before_cuts`."""
+        if (periods := self.sample.surface.periods) is None:
+            return self.before_cuts(points)
+        fractions = (points - self.cell_centre) @ np.linalg.pinv(periods)
+        half = 0.5 - self.nudge / length(periods)
+        within = (fractions - np.round(fractions)).clip(-half, half)
+        return np.asarray(points + (within - fractions) @ periods)
+
+    def check_periodic(self, points: Array) -> None:
+        """The stack must be the same on opposite walls of the cell, across from some points."""
+        if (periods := self.sample.surface.periods) is None:
+            return
+        fractions = (points - self.cell_centre) @ np.linalg.pinv(periods)
+        for period, along in zip(periods, fractions.T, strict=True):
+            half = 0.5 - self.nudge / length(period)
+            walls = [points + np.outer(side * half - along, period) for side in (-1, 1)]
+            differs = np.not_equal(*map(self.materials_at, walls))
+            if differs.mean() > _GRAZING:
+                place = walls[0][differs][self.sample.closest(walls[0][differs])[0].argmin()]
+                raise InputError(
+                    f"The electrodes and dielectrics are not periodic: they differ between "
+                    f"{printed(place)} and {printed(place + period)}. Let each either cross the "
+                    "whole cell, or keep clear of its walls."
+                )
 
     def _primitive(self, region: Region) -> Primitive:
         sample = self.sample

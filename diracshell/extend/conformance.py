@@ -16,6 +16,8 @@ from voxelize.base.errors import InputError, unknown
 from ..exact import sphere as sphere_levels
 from ..model.model import Model
 from ..physics.sources import build_shape
+from ..physics.term import Term
+from ..physics.units import Units
 from ..registry.entry import Entry
 from ..registry.loading import KINDS, local_entries
 from ..registry.registry import Registry, as_list
@@ -155,10 +157,18 @@ def _of_gapping(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator
     yield _Finding(check, error < _LEVEL_ERROR, f"the largest error is {error:.2%}")
 
 
+def _model(shell: Shell, terms: Any) -> Model:
+    """With physical units if a term is nonlocal, since gates are in volts."""
+    entries = (Registry().find("terms", Term.of(term).name) for term in terms)
+    units = Units("nm", "Bi2Se3") if any(entry.is_nonlocal for entry in entries) else None
+    return Model(shell, terms=terms, units=units)
+
+
 def _of_term(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
     terms = [{"name": entry, **options}]
-    yield from _of_matrix(lambda: Model(shell, terms=terms))
-    for check, trial in TRIALS.items():
+    yield from _of_matrix(lambda: _model(shell, terms))
+    # A nonlocal term is a potential, which no lattice's orientation can change.
+    for check, trial in () if entry.is_nonlocal else TRIALS.items():
         try:
             yield _Finding(check, *trial(terms))
         except PluginError as error:
@@ -168,7 +178,7 @@ def _of_term(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_F
 
 
 def _of_observable(entry: Entry, shell: Shell, options: dict[str, Any]) -> Iterator[_Finding]:
-    model = Model(shell, terms=entry.sample_terms)
+    model = _model(shell, entry.sample_terms)
     states = None
     if entry.needs_states(model, options):
         states = model.eigenstates(options.get("levels", _LEVELS), positive=True)

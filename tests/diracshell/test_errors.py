@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from built_ins import BUILT_INS
+from built_ins import BUILT_INS, one_rectangle
 from marks import warns
 from shapes import SAMPLES, ball, written
 
@@ -122,14 +122,17 @@ TERMS = {"supercurrent": [ds.term("pairing", value=0.2, region="abs(z) > 1.5")]}
         if entry.name in ("lcm", "cross_section")
         else pytest.param(entry, marks=pytest.mark.slow)
         for entry in BUILT_INS
+        if entry.name not in ("gates", "electrostatics")  # which have their own, on a film
     ],
     ids=lambda entry: entry.name,
 )
 @pytest.mark.filterwarnings("ignore::diracshell.AccuracyWarning")  # of a lattice so small
-def test_any_value_of_any_option_works_or_is_the_users_mistake(entry):
+def test_any_value_of_any_option_works_or_is_the_users_mistake(entry, tmp_path):
     terms = TERMS.get(entry.name, [])
     model = ds.Model(ball(2.7, subdivisions=2), 1.0, thickness=3, scheme="calibrated", terms=terms)
     sound = dict.fromkeys(entry.needed, 0.05) | entry.samples | QUICK.get(entry.name, {})
+    if entry.name == "layout":
+        sound |= {"file": one_rectangle(tmp_path), "layer": 0}
     if entry.takes("states"):
         sound["states"] = model.eigenstates(2)
 

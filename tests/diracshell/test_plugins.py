@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from built_ins import BUILT_INS
+from built_ins import BUILT_INS, one_rectangle
 from shapes import written
 
 import diracshell as ds
@@ -128,8 +128,11 @@ def marks_of(entry):
 
 
 @pytest.mark.parametrize("name", [pytest.param(e.name, marks=marks_of(e)) for e in BUILT_INS])
-def test_built_ins_conform(cli, name):
-    report = cli("plugins", "check", name, "--json").json
+def test_built_ins_conform(cli, name, tmp_path):
+    options = []
+    if name == "layout":
+        options = ["--option", f"file={str(one_rectangle(tmp_path))!r}", "--option", "layer=0"]
+    report = cli("plugins", "check", name, *options, "--json").json
     assert report["passed"]
     assert len(report["checks"]) >= (2 if name in ds.shapes.__all__ else 3)
 

@@ -1,7 +1,7 @@
 """A layer of a lithography file, GDSII or OASIS, extruded to a solid.
 
-Source: gdstk, which reads both formats, flattens references and paths, and unites the polygons.
-manifold3d's `CrossSection` then turns the cuts that those formats need into true holes.
+Source: gdstk, which reads both formats, flattens references and paths and converts the unit.
+manifold3d's `CrossSection` unites the polygons, which turns the formats' keyholes into true holes.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from .shape import Shape, noted, of_parts
 _OASIS, _GDSII = b"%SEMI-OASIS", b"\x00\x06\x00\x02"  # how the files start
 _NANOMETRE = 1e-9
 _ENDS = (("left", "right"), ("front", "back"))  # along x and y
+_STRAIGHT = 0.01  # of the file's grid: a corner that is so near to a straight line is dropped
 _FLAT = 1e-9  # of the outline's size
 
 
@@ -39,7 +40,7 @@ def layout(
         cell: the name of the one to read, with all that it refers to. By default, the top one.
         unit: the model's unit of length, in metres. The file's own are converted to it.
     """
-    from manifold3d import CrossSection, FillRule
+    from manifold3d import CrossSection
 
     thickness, unit = positive("thickness", thickness), positive("unit", unit)
     wanted = _layer(layer)
@@ -55,15 +56,22 @@ def layout(
             f"datatypes are: {known}."
         )
 
-    # Each is filled by itself, since the formats give no meaning to a polygon's orientation.
-    pieces = [CrossSection([outline], FillRule.NonZero) for outline in outlines]
-    section = CrossSection.compose(pieces).simplify(library.precision / unit / 100)
+    # On the file's own grid, polygons that abut have no gap from rounding.
+    step = library.precision / unit
+    outlines = [_anticlockwise(np.round(outline / step) * step) for outline in outlines]
+    section = CrossSection(outlines).simplify(_STRAIGHT * step)
     mesh = section.extrude(thickness).to_mesh64()
     vertices = np.array(mesh.vert_properties, float).reshape(-1, 3) - (0, 0, thickness / 2)
     faces = np.array(mesh.tri_verts, np.int64).reshape(-1, 3)
     if not len(faces):
         raise InputError(f"The layer {layer} of {name} has no area. Give its paths a width.")
     return noted(of_parts(f"{name}, layer {layer}", vertices, _parts(vertices, faces)), notes)
+
+
+def _anticlockwise(outline: Array) -> Array:
+    """The formats give no meaning to a polygon's orientation."""
+    x, y = (outline - outline[0]).T
+    return np.ascontiguousarray(outline[:: 1 if x @ np.roll(y, -1) > y @ np.roll(x, -1) else -1])
 
 
 def _layer(layer: Any) -> tuple[int, ...]:
