@@ -88,6 +88,8 @@ def _heading(options: Namespace, record: dict[str, Any]) -> str:
     if "elements" in record:
         elements = f"{record['elements']:,} finite elements of order {record['order']}"
         return f"{record['mesh']['name']}: {elements}"
+    if "gapping" not in record:  # a lead's bands or the gates, which need no elements of the model
+        return f"{record['mesh']['name']}: finite elements"
     chosen = spacing_remark(options.spacing, record["spacing"])
     return (
         f"{record['mesh']['name']}: spacing {record['spacing']:g}{chosen}, {record['sites']:,} "

@@ -230,11 +230,14 @@ class Sizing:
         middles = np.stack(np.meshgrid(*[(a[1:] + a[:-1]) / 2 for a in axes], indexing="ij"), -1)
         places = self._origin + middles.reshape(-1, len(axes)) @ self._frame[self._kept]
         space.check_periodic(places)
-        is_open = space.electrodes_of(space.materials_at(places)).reshape(middles.shape[:-1]) < 0
-        for axis, planes, slabs in zip(self._kept, axes, np.nonzero(is_open), strict=True):
-            if len(slabs) and not self._periods[axis]:
-                ends = np.r_[-np.inf, -np.inf, planes[1:-1], np.inf, np.inf]
-                walls[:, axis] = ends[[slabs.min(), slabs.max() + 3]]  # one slab further out
+        electrodes = space.electrodes_of(space.materials_at(places)).reshape(middles.shape[:-1])
+        for k, (axis, planes) in enumerate(zip(self._kept, axes, strict=True)):
+            slabs = np.moveaxis(electrodes, k, 0).reshape(len(planes) - 1, -1)
+            for side, order in enumerate(() if self._periods[axis] else (1, -1)):
+                inward = slabs[::order]
+                idle = ((inward >= 0) & (inward == inward[0])).all(axis=1).argmin()
+                if idle > 1:  # of which the innermost stays
+                    walls[side, axis] = planes[::order][idle - 1]
         return walls
 
     def _axes(self, scale: float, stretch: float, smoothing: float = 1.0) -> list[Array]:

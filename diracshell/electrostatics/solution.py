@@ -31,7 +31,7 @@ from .splines import SurfaceSplines
 from .stack import Stack
 
 _COARSER = 1.7  # the cells of the grid that a solution is compared with, for its error
-_LEAST_ERROR = 5e-4  # of φ: above what Newton's method leaves, which both grids may share
+_LEAST_ERROR = 0.3  # of the accuracy, in φ: the two grids may agree by chance
 _KEPT_NODES = 2_000_000  # of all the solutions that a set-up keeps
 _DIGITS = 6  # of a doping's profile, by which a set-up is found again
 
@@ -78,6 +78,7 @@ class SetUp:
     ) -> None:
         progress.report("Meshing the gates", 0)
         self.space = space
+        self.accuracy = accuracy
         self.grid = sizing.grid(accuracy, coarsening)
         self.elements = Elements(space, self.grid)
         self.poisson = Poisson(self.elements, units)
@@ -173,7 +174,7 @@ class Solution:
 
     def errors(self, points: Array) -> Array:
         """(m,) of μ: its change from the `coarser` grid, or the `mean_error` if that is more."""
-        floor = _LEAST_ERROR * MEV * np.abs(self.on_surface(points))
+        floor = _LEAST_ERROR * self.set_up.accuracy * MEV * np.abs(self.on_surface(points))
         return np.asarray(np.maximum(self._changes(points), floor.clip(self.mean_error)))
 
     def _changes(self, points: Array) -> Array:

@@ -48,6 +48,8 @@ def draw_equipotentials(result: Labelled, name: str, how: Equipotentials, axes: 
     xlabel, ylabel = (escaped(with_unit(each.label, each.units)) for each in (columns, rows))
     axes.set(aspect="equal", xlabel=xlabel, ylabel=ylabel)
     colour_bar(axes, image, with_unit(variable.label, variable.units), shrink=0.75)
+    if np.ptp(variable.values):
+        image.colorbar.ax.set_ylim(variable.values.min(), variable.values.max())
 
 
 def _deepest(is_in: Array) -> tuple[int, int]:

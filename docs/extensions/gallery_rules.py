@@ -11,8 +11,8 @@ import diracshell as ds
 # In the order of the gallery. An example that is not named here fails the build.
 EXAMPLES = [
     "sphere", "disk", "monopole", "knot", "shape_sweep", "nanoparticle", "aharonov_bohm", "klein",
-    "y_junction", "hall_bar", "majorana", "josephson", "fraunhofer", "tri_junction", "vortex",
-    "gyroid", "custom_gapping",
+    "y_junction", "hall_bar", "gated_wire", "majorana", "josephson", "fraunhofer", "tri_junction",
+    "vortex", "gyroid", "custom_gapping",
 ]  # fmt: skip
 
 

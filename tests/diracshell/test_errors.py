@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bad_values import BAD_VALUES
 from built_ins import BUILT_INS, one_rectangle
 from marks import warns
 from shapes import SAMPLES, ball, written
@@ -100,12 +101,6 @@ def test_our_bug_under_a_plugin_is_not_blamed_on_it(small, monkeypatch):
     assert "in a call by the observable 'sound'" in caught.value.__notes__[0]
 
 
-BAD_VALUES = [
-    None, "word", "1 +", "", b"1", [], [[1, 2], [3]], [[0.1, 0.2]], ["a", "b", "c"], (1, 2), {},
-    {"a": 1}, {"group": []}, {"ball": 1}, {1: 2}, {1, 2}, np.nan, np.inf, -1, 0, 0.5, 1j, True,
-    10**400, object(), np.ones((2, 2)), np.ones(3), np.array(1.0), len, lambda: 1, lambda p: "a",
-    1e300, -1e300, 1e-300, (1e300, 0, 0), "1e300",
-]  # fmt: skip
 QUICK = {
     "dos": {"vectors": 2},
     "conductance": {"terminals": [ds.Contact("z > 2.3")], "energies": 0.1, "densities": True},
