@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import trimesh
-from measuring import answer, timed
+from measuring import answer, peak_bytes, timed
 
 import diracshell as ds
 
@@ -173,6 +173,25 @@ def majorana_wire() -> dict[str, Any]:
     seconds, (invariant, found) = once(work)
     determinant = float(invariant["reflection_determinant"])
     return {"seconds": seconds, "determinant": determinant, "peak": found["conductance"][0, 0, 0]}
+
+
+def finger_gates(back: str) -> dict[str, Any]:
+    """A ribbon of 2 μm × 200 × 20 nm with three gates: its voltages, and then its conductances."""
+    import gated
+
+    def device(fingers: float) -> ds.Model:
+        model = gated.model_of("box((2000, 200, 20))", gated.finger_gates(float(back), fingers))
+        model.discretisation.attach(ds.toolkit.terminals_of(gated.ENDS))  # which solves the gates
+        return model
+
+    first, model = once(partial(device, -0.2))
+    peak = peak_bytes() / 1e9
+    further = np.mean([once(partial(device, fingers))[0] for fingers in (-0.25, 0.0, 0.2)])
+    conductance = partial(model.observe, "conductance", terminals=gated.ENDS)
+    point, found = once(partial(conductance, energies=0))
+    curve, _ = once(partial(conductance, energies=np.linspace(0, 1, 10)))
+    times = {"seconds": first, "further": further, "point": point, "curve": curve}
+    return times | {"gates_gb": peak, "unitarity": float(found["unitarity"].max())}
 
 
 if __name__ == "__main__":

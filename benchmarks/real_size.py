@@ -152,8 +152,23 @@ def majorana_wire(against: str | None) -> None:
     show("fem", own, f"G(0) = {own['peak']:.5f}, det r = {own['determinant']:.5f}")
 
 
+def gates(against: str | None) -> None:
+    """A point of a gate sweep is a call of its own. The energies of one curve share their work."""
+    for back in ("2", "5"):
+        own = device("finger_gates", back)
+        if own["unitarity"] > DEFAULT_TRANSMISSION:
+            raise Wrong(
+                f"The gated ribbon's scattering matrix is {own['unitarity']:.0e} off unitary."
+            )
+        show(f"back gate at {back} V", own, f"the gates alone take {own['gates_gb']:.2f} GB")
+        print(f"  each further voltage: {own['further']:.1f} s")
+        for name, seconds in (("ten calls", 10 * own["point"]), ("one curve of ten", own["curve"])):
+            ratios = f"{seconds / own['seconds']:.1f} and {seconds / own['further']:.1f}"
+            print(f"  conductances, {name}: {seconds:.1f} s, ratios {ratios}")
+
+
 NORMAL = transport, unrolled, levels, sweep, ribbon, length, hall_bar, disorder_average
 COMPARED = {
     "fem-" + case.__name__.replace("_", "-"): case
-    for case in (*NORMAL, supercurrent, phase_diagram, majorana_wire)
+    for case in (*NORMAL, gates, supercurrent, phase_diagram, majorana_wire)
 }

@@ -26,9 +26,9 @@ _SHARP = np.radians(25)  # a smaller dihedral angle is taken for a curved surfac
 _FLAT = 1e-5  # radians: a smaller one is rounding
 _SAMPLES = 2000  # of a mesh's area, beside the middle of each face
 
-_FURTHEST = 1e3  # the sample's sizes: as far as lines look
-_LINES = 14, 6  # across the sample in each direction, and on each side beyond it
-_STEPS = 300, 90  # along a line, likewise
+# The lines across the sample in each direction, and on each side beyond it; the steps along a line,
+# likewise; and how far they reach, in sizes of the sample. The second is tried if the first fails.
+_SCANS = ((14, 6), (300, 90), 1e3), ((2, 1), (4000, 3000), 1e6)
 _BISECTIONS = 40
 _STENCIL = 3e-3  # of the distance from the sample's middle, plus its thickness
 _STEEPEST = 1.5  # a steeper boundary is met at a better angle by lines in another direction
@@ -148,25 +148,26 @@ def scanned(
     """
     local = corners @ frame.T
     low, high = local.min(axis=0) - thickness, local.max(axis=0) + thickness
-    far = _FURTHEST * float(length(high - low))
     known = np.reshape(hints, (-1, 3)) @ frame.T
 
-    def stations(axis: int, counts: tuple[int, int]) -> Array:
+    def stations(axis: int, counts: tuple[int, int], far: float) -> Array:
         if is_prism and axis == 0:
             return low[:1]
-        return np.sort(np.r_[_stations(low[axis], high[axis], far, counts), known[:, axis]])
+        spread = _stations(low[axis], high[axis], far * float(length(high - low)), counts)
+        return np.sort(np.r_[spread, known[:, axis]])
 
-    found = []
-    for order in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        first, second, along = axes = frame[list(order)]
-        origins = stations(order[0], _LINES)[:, None, None] * first
-        origins = (origins + stations(order[1], _LINES)[:, None] * second).reshape(-1, 1, 3)
-        points = origins + stations(order[2], _STEPS)[:, None] * along
-        lines, steps = np.nonzero(np.diff(inside(points.reshape(-1, 3)).reshape(len(points), -1)))
-        if len(lines):
-            crossings = _bisected(inside, points[lines, steps], points[lines, steps + 1])
-            beyond = length(crossings @ frame.T - (crossings @ frame.T).clip(low, high))
-            found.append(_around(inside, crossings, axes, _STENCIL * (beyond + thickness)))
+    found: list[tuple[Array, ...]] = []
+    for across, steps, far in _SCANS:
+        for order in () if found else ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            first, second, along = axes = frame[list(order)]
+            origins = stations(order[0], across, far)[:, None, None] * first
+            origins = origins + stations(order[1], across, far)[:, None] * second
+            points = origins.reshape(-1, 1, 3) + stations(order[2], steps, far)[:, None] * along
+            changes = np.diff(inside(points.reshape(-1, 3)).reshape(len(points), -1))
+            if changes.any():
+                crossings = _bisected(inside, points[:, :-1][changes], points[:, 1:][changes])
+                beyond = length(crossings @ frame.T - (crossings @ frame.T).clip(low, high))
+                found.append(_around(inside, crossings, axes, _STENCIL * (beyond + thickness)))
     nothing = np.zeros((0, 3))
     found.append((nothing, nothing, np.zeros((0, 2, 3)), np.zeros((0, 2))))
     points, normals, directions, curvatures = map(np.concatenate, zip(*found, strict=True))

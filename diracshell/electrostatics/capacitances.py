@@ -21,9 +21,11 @@ _UNBOUNDED = 0.01  # of the charge on a whole electrode: as much on its rim show
 
 
 class Response(NamedTuple):
-    """Attributes:
-    capacitance: (conductors, conductors) in e/V.
-    lever_arms: (electrodes, q) dφ/dV at the quadrature points.
+    """That to small changes of the voltages.
+
+    Attributes:
+        capacitance: (conductors, conductors) in e/V.
+        lever_arms: (electrodes, q) dφ/dV at the quadrature points.
     """
 
     capacitance: Array
@@ -38,9 +40,9 @@ class Response(NamedTuple):
         drops = np.eye(len(potentials))[:, -1:] - on_surface
         reactions = (elements.stiffness @ potentials.T).T / poisson.coupling
         matrix = potentials @ reactions.T + drops @ on_sample.T
-        diverges = np.zeros(matrix.shape, bool)
-        diverges[:, :-1] = [_diverges(poisson, each) for each in reactions]
-        return cls(np.where(diverges | diverges.T, np.nan, matrix), on_surface[:-1])
+        diverges = np.pad(_divergent_pairs(poisson, reactions[:-1]), (0, 1))
+        diverges |= np.diag(diverges.any(axis=1))
+        return cls(np.where(diverges, np.nan, matrix), on_surface[:-1])
 
 
 def _by_electrode(poisson: Poisson, values: Array) -> Array:
@@ -49,19 +51,22 @@ def _by_electrode(poisson: Poisson, values: Array) -> Array:
     return np.bincount(elements.holders + 1, values, 1 + len(elements.space.stack.names))[1:]
 
 
-def _diverges(poisson: Poisson, reactions: Array) -> Array:
-    """(electrodes,) whether each has a notable part of its charge (n,) at the far boundary."""
-    sizes = np.abs(reactions)
-    far, whole = (_by_electrode(poisson, each) for each in (sizes * poisson.elements.is_far, sizes))
-    return np.asarray(far > _UNBOUNDED * whole.clip(_UNBOUNDED * whole.max(initial=0)))
+def _divergent_pairs(poisson: Poisson, reactions: Array) -> Array:
+    """(electrodes, electrodes) from the charges (electrodes, n) that a volt on each induces."""
+    is_far = poisson.elements.is_far
+    is_unbounded = _by_electrode(poisson, is_far) > 0
+    pairs = np.zeros((len(reactions), len(reactions)), bool)
+    for k in np.flatnonzero(is_unbounded):
+        sizes = np.abs(reactions[k])
+        far, whole = _by_electrode(poisson, sizes * is_far), _by_electrode(poisson, sizes)
+        pairs[k] = far > _UNBOUNDED * whole.clip(_UNBOUNDED * whole[k])
+        pairs[k, k] = False
+    return pairs | pairs.T
 
 
 def charges(poisson: Poisson, potential: Array, fermi_levels: Array) -> Array:
     """(conductors,) in units of e, for a self-consistent potential."""
     elements, units = poisson.elements, poisson.units
-    reactions = poisson.electrode_charges(potential)
-    on_electrodes = np.where(
-        _diverges(poisson, reactions), np.nan, _by_electrode(poisson, reactions)
-    )
+    on_electrodes = _by_electrode(poisson, poisson.electrode_charges(potential))
     neutral = density(fermi_levels - MEV * (elements.trace @ potential), units)
     return np.r_[on_electrodes, elements.areas @ (neutral - density(fermi_levels, units))]

@@ -7,6 +7,7 @@ import numpy as np
 from voxelize import InputError
 from voxelize.base.arrays import Array, length
 from voxelize.base.errors import rounded
+from voxelize.repair.cutting import PROBE, UNITED
 
 from ..runtime.notices import notice
 from .sample import Cut
@@ -17,26 +18,44 @@ _FEWEST_SUBBANDS = 4  # with fewer, the density of states is far from its Thomas
 _IN_THE_BULK, _DEEP_IN_THE_BULK = 0.25, 0.01
 _DEEP = 0.25  # of the bulk gap
 _NOTABLY_COARSE = 2.5  # a grid's excess, from which on its error is worth estimating
-_TOLERATED = 3.0  # times the accuracy: the estimates are about so much too large
+# Times the accuracy.
+_LARGE = 10.0  # an estimate of the error, which is itself several times too large
+_TOLERATED = 3.0  # a step at a cut
 
 
 def unused_regions(solution: Solution) -> list[str]:
     """For any that fills nothing. With no leads, such an electrode is refused."""
     space = solution.set_up.space
-    if space.sample.is_lead:
-        return []
     labels = [f"dielectric {k}" for k in range(len(space.stack.dielectrics))]
     labels += [f"electrode {name!r}" for name in space.stack.names]
     warnings: list[str] = []
     for material in np.setdiff1d(1 + np.arange(len(labels)), solution.set_up.elements.materials):
         label = labels[material - 1]
         cause = "It is empty, is hidden by what wins over it, or is too small to be found."
-        if space.sample.cuts:
-            cause = "It is hidden by what wins over it, or lies beyond a lead's cut."
+        if space.sample.is_lead:
+            cause = "It does not fill any of this lead's cross-section."
+        elif space.sample.cuts:
+            cause = f"It may lie beyond a lead's cut. Or: {cause[0].lower()}{cause[1:]}"
         elif material >= space.first_electrode:
             raise InputError(f"The {label} fills no space. {cause} Move it, or give it as a shape.")
         warnings.append(notice("unused_region", f"The {label} has no effect. {cause}", name=label))
     return warnings
+
+
+def repaired_meshes(solution: Solution) -> list[str]:
+    """`load` takes both faces of a very flat solid for buried ones."""
+    return [
+        notice(
+            "repaired_region",
+            f"In the gates' region {solid.name}, loading has {repair}. That is right if its parts "
+            f"overlap. If it is over {1 / PROBE:,.0f} times as wide as it is thick, it is lost: "
+            "crop it to the device's surroundings, with `&` and a box.",
+            name=solid.name,
+        )
+        for solid in solution.set_up.space.meshes
+        for repair in solid.repairs
+        if repair.startswith(UNITED.partition("{")[0])
+    ]
 
 
 def few_subbands(solution: Solution) -> list[str]:
@@ -77,29 +96,36 @@ def bulk_bands(solution: Solution, edges: Array) -> list[str]:
     return [notice("bulk_bands", text, fraction=fraction, fermi_level=typical)]
 
 
-def capped_grid(solution: Solution, accuracy: float) -> list[str]:
-    """If the grid could not be as fine as was asked, and the estimate of its error shows that."""
+def coarse_grid(solution: Solution, *, is_estimated: bool = False) -> list[str]:
+    """If it misses some of the surface, or its error is large.
+
+    Unless that `is_estimated` anyway, it is only for a grid that gives a reason for doubt.
+    """
+    set_up = solution.set_up
+    sample = set_up.space.sample
+    error = 0.0 if sample.cuts else abs(set_up.elements.areas.sum() / sample.surface.area - 1)
     size = float(np.sqrt(solution.mean(solution.fermi_levels**2)))
-    if not (solution.set_up.grid.excess > _NOTABLY_COARSE and size):
-        return []
-    error = 2 * solution.mean_error / size  # since the density goes as μ²
-    if error <= _TOLERATED * accuracy:
+    is_doubtful = set_up.grid.excess > _NOTABLY_COARSE or not sample.is_rectangular
+    if (is_estimated or is_doubtful) and size:
+        error = max(error, 2 * solution.mean_error / size)  # since the density goes as μ²
+    if error <= _LARGE * set_up.accuracy:
         return []
     text = (
-        f"The gates' grid would have too many nodes for this shape, so the carrier density may be "
-        f"off by {error:.1%}. A smaller `accuracy` allows more nodes, at the cost of memory."
+        f"The gates' grid is too coarse for this shape, so the carrier density may be off by "
+        f"{error:.1%}. A smaller `accuracy` allows more nodes, at the cost of memory."
     )
     return [notice("gate_grid", text, error=error)]
 
 
-def step_at_cut(solution: Solution, cut: Cut, in_lead: Solution, accuracy: float) -> list[str]:
+def step_at_cut(solution: Solution, cut: Cut, in_lead: Solution) -> list[str]:
     """If the device's potential has not become that of the infinite wire where a lead starts."""
     ends = solution.set_up.space.sample.device.vertices[cut.edges]
     middles, weights = ends.mean(axis=1), length(ends[:, 1] - ends[:, 0])
     far = in_lead.fermi_level(middles)
     step = float(np.average(np.abs(solution.fermi_level(middles) - far), weights=weights))
     size = float(np.sqrt(solution.mean(solution.fermi_levels**2)))
-    if step <= _TOLERATED * accuracy * max(size, np.abs(far).max()):
+    noise = 0.0 if solution.set_up.space.sample.is_rectangular else solution.mean_error
+    if step <= noise + _TOLERATED * in_lead.set_up.accuracy * max(size, np.abs(far).max()):
         return []
     text = (
         f"The gates' potential has not settled where lead {cut.number} starts, so it has a step of "

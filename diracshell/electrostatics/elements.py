@@ -24,6 +24,8 @@ FREE = -1  # the holder of a node that lies on no electrode
 
 _CHUNK = 20_000  # simplices that are assembled at a time
 _SLIVER = 0.003  # of its box's volume. With more, their sparse factors soon cost too much
+_OFF_A_FACET = 1e-6  # a shape function that is less is rounding, and would tie in a node behind it
+_ON_A_SHEET = 0.1  # of the distance of its box's furthest vertex: the most that a facet has
 _FLAT = 8.0  # a box's longest side over its shortest
 _ROUNDING = 1e-14  # of a simplex's largest entry
 # The eight tetrahedra in one, each node named by the two corners that it lies between.
@@ -72,9 +74,7 @@ class Elements:
         self._count = len(first)
         self._ends = ends
 
-        is_near = inside.get(RIM, np.True_)
-        sides = inside[SAMPLE] & is_near, ~inside[SAMPLE] & is_near
-        facets, owners = self.mesh.facets_between(*sides)
+        facets, owners = _on_the_sample(space, self.mesh, inside)
         if not len(facets):
             raise InputError("The gates' grid misses the sample. Give a smaller `accuracy`.")
         coordinates, self.areas, self.trace = self._on_facets(facets, owners)
@@ -149,8 +149,8 @@ class Elements:
     def _open_boundary(self) -> Any:
         """The Robin condition under which φ falls as 1/r beyond the grid, to the ground's zero.
 
-        An unbounded electrode, wire or film sets the potential far away by itself. No field then
-        crosses the boundary, and this matrix is zero.
+        An unbounded electrode sets the potential far away by itself, and so does a uniform or
+        periodic sample. No field then crosses the boundary, and this matrix is zero.
         """
         from scipy.sparse import csr_array
 
@@ -185,9 +185,7 @@ class Elements:
         local = self.mesh.barycentric(cells, coordinates)[:, 1:].T
         size = self._nodes.shape[1]
         values = np.column_stack([self._element.lbasis(local, k)[0] for k in range(size)])
-        values[np.abs(values) < 1e-6] = (
-            0  # rounding, which would tie a facet to the nodes behind it
-        )
+        values[np.abs(values) < _OFF_A_FACET] = 0
         rows = size * np.arange(len(cells) + 1)
         shape = len(cells), self._count
         matrix = csr_array((values.ravel(), self._nodes[cells].ravel(), rows), shape=shape)
@@ -221,5 +219,20 @@ def _fitted(space: Space, grid: Grid) -> tuple[Simplices, dict[str, Array]]:
     for key, primitive in space.primitives.items():
         levels = space.levels(key, grid.positions(mesh.roots))
         mesh, parents, is_inside = mesh.cut(levels, primitive.level)
+        space.check_found(key, is_inside)
         inside = {earlier: sides[parents] for earlier, sides in inside.items()} | {key: is_inside}
     return mesh, inside
+
+
+def _on_the_sample(space: Space, mesh: Simplices, inside: dict[str, Array]) -> tuple[Array, Array]:
+    """Its facets, and the simplex behind each."""
+    is_near = inside.get(RIM, np.True_)
+    facets, owners = mesh.facets_between(inside[SAMPLE] & is_near, ~inside[SAMPLE] & is_near)
+    if space.sample.is_solid:
+        return facets, owners
+    # A sheet's signed distance also changes its sign midway between two parts that face one way.
+    distances = space.sample.closest(mesh.grid.positions(mesh.roots))[0]
+    furthest = np.zeros(mesh.boxes.max() + 1)
+    np.maximum.at(furthest, mesh.boxes, distances[mesh.cells].max(axis=1))
+    is_real = distances[facets].mean(axis=1) < _ON_A_SHEET * furthest[mesh.boxes[owners]]
+    return facets[is_real], owners[is_real]

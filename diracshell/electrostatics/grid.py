@@ -14,8 +14,8 @@ import numpy as np
 from voxelize.base.arrays import Array
 from voxelize.periodic.cell import orthogonal_complement
 
-# What a demand is for: a plane of the grid, a field that varies, or a boundary's chords.
-PLANE, FIELD, CURVE = range(3)
+# What a demand is for: a plane of the grid, a field that varies, an oblique crease, or chords.
+PLANE, FIELD, CREASE, CURVE = range(4)
 
 _GROWTH = 0.7  # of the size, with the distance from where it was asked for
 _FAR_GROWTH = 0.35  # what is added to that well beyond all such places
@@ -32,7 +32,7 @@ class Grid:
     Attributes:
         basis: (d, 3) unit vectors along those, and `dropped` (3 - d, 3) along the others.
         axes: the d lists of coordinates, from the `origin`.
-        knots: likewise, for splines. They are sparser where only a curved boundary asks for cells.
+        knots: likewise, for splines. They differ from those at creases and curved boundaries.
         is_periodic: (d,).
         extent: the length or area of the device along the dropped axes; 1 for an infinite lead.
         excess: the nodes that its accuracy asked for, over the most that it may have.
@@ -110,15 +110,15 @@ class Demands(NamedTuple):
             np.r_[np.repeat(self.kinds, 3), FIELD],
         )
 
-    def planes(self, ends: Array, margins: Array, grading: float) -> Array:
-        """Between two ends. One that is within its margin of an earlier plane is left out.
+    def planes(self, ends: Array, margin: float, grading: float) -> Array:
+        """Between two ends. One that is within the margin of an earlier plane is left out.
 
         Args:
             grading: multiplies the rate at which the sizes grow.
         """
         fixed = list(ends)
         for k in np.flatnonzero(self.is_plane & (ends[0] < self.low) & (self.low < ends[1])):
-            if np.abs(np.subtract(fixed, self.low[k])).min() > margins[k]:
+            if np.abs(np.subtract(fixed, self.low[k])).min() > margin:
                 fixed.append(self.low[k])
 
         ladder = np.geomspace(self.sizes.min() / 4, np.ptp(ends), _SAMPLES)

@@ -16,11 +16,12 @@ from ..model.labelling import RECORD, result_of
 from ..model.model import Model
 from ..output.result import Result
 from ..physics.term import term
-from ..physics.terminals import Lead, terminals_of
+from ..physics.terminals import one_lead, terminals_of
 from ..registry.declarations import gives, option_checks, sample_spacing, sample_terms
 from ..results.variable import Variable
 from ..results.vocabulary import ERROR, FINE
 from .capacitances import charges
+from .checks import coarse_grid
 from .poisson import MEV, density
 from .section import section_variables
 from .solution import Solution
@@ -38,20 +39,13 @@ def _points(name: str, value: Any) -> Array:
     return points
 
 
-def _one_lead(value: Any) -> list[Any]:
-    terminals = terminals_of(value)
-    if len(terminals) > 1 or not isinstance(terminals[0], Lead):
-        raise InputError("Give one lead: a Lead, or the name of an end.")
-    return terminals
-
-
 @sample_terms(term("gates", **SAMPLES))
 @sample_spacing(4)
 @gives(surface=lambda given: given["points"] is None)
 @option_checks(
     points=_points,
     terminals=terminals_of,
-    lead=_one_lead,
+    lead=one_lead,
     normal=direction,
     centre=point,
     width=positive,
@@ -127,7 +121,10 @@ def electrostatics(
     }
     if model.periods is not None:
         record["zone"] = ["the whole, in the Thomas-Fermi approximation"]
-    others = {"warnings": device.warnings, RECORD: record}
+    others = {
+        "warnings": device.warnings + coarse_grid(solution, is_estimated=True),
+        RECORD: record,
+    }
     return result_of(model.discretisation.unmeshed(), output | others)
 
 
@@ -163,9 +160,12 @@ def _on_surface(
     device: GatedDevice, places: Array, spacing: float, dim: str
 ) -> dict[str, Variable]:
     units = device.solution.set_up.poisson.units
-    levels, errors, volts = np.zeros((3, len(places)))
-    lever_arms = np.zeros((len(device.solution.potentials), len(places)))
+    levels, errors, volts = np.full((3, len(places)), np.nan)
+    lever_arms = np.full((len(device.solution.potentials), len(places)), np.nan)
     for held, solution in device.solutions_at(places, spacing):
+        if len(held):  # an end's face, or what a lead replaces, is no part of it
+            sample = solution.set_up.space.sample
+            held = held[sample.closest(places[held])[0] < _OFF_THE_SURFACE * sample.thickness]
         if len(held):
             levels[held] = solution.fermi_level(places[held])
             errors[held] = solution.errors(places[held])
@@ -189,12 +189,11 @@ def _of_conductors(solution: Solution, per: str) -> dict[str, Variable]:
     set_up = solution.set_up
     matrices = {
         "capacitance": set_up.geometric.capacitance,
-        f"capacitance{ERROR}": np.abs(
-            set_up.geometric.capacitance - set_up.coarser.geometric.capacitance
-        ),
+        f"capacitance{ERROR}": set_up.capacitance_errors,
         "differential_capacitance": solution.response.capacitance,
     }
     held = charges(set_up.poisson, solution.nodal, solution.fermi_levels)
+    held[np.isnan(matrices["capacitance"]).any(axis=1)] = np.nan
     return {"charge": Variable(pairs[:1], held, f"e{per}", draw=False)} | {
         name: Variable(pairs, _ATTOFARAD * matrix, f"aF{per}", draw=False)
         for name, matrix in matrices.items()

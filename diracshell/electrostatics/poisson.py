@@ -76,8 +76,8 @@ class Poisson:
         self._free = np.flatnonzero(elements.holders == FREE)
         self._stiffness = elements.stiffness[self._free][:, self._free]
         self._trace = elements.trace[:, self._free]
-        charges = elements.space.stack.charges[: 0 if elements.space.sample.is_lead else None]
-        self._load = self.coupling * elements.at(charges[:, :3]).T @ charges[:, 3]
+        places, charges = elements.space.smeared_charges()
+        self._load = self.coupling * elements.at(places).T @ charges
 
     def _capacitances(self, fermi_level: Array | float) -> Array:
         """(q,) the quantum capacitance of each point's area, over ε₀."""

@@ -10,8 +10,9 @@ import numpy as np
 
 from voxelize import Surface
 from voxelize.base.arrays import Array, length
-from voxelize.base.topology import components, strip_between
+from voxelize.base.topology import components, edge_keys, strip_between
 from voxelize.distance.field import SheetField
+from voxelize.distance.queries import Nearest
 from voxelize.ends import End
 from voxelize.periodic.field import PeriodicField
 from voxelize.surface import periodic_field_of
@@ -26,11 +27,14 @@ from .boundaries import Boundary
 
 PARALLEL = 1e-4  # radians: directions that differ by less are the same
 _SHEET = 0.1  # of the root of its area: what stands for a sheet's thickness
-_STUB = 2.0  # of a lead's width, and then half the device's size: how far its mesh is drawn out
+
+# How far a lead's mesh is drawn out, in sizes of the device.
+_STUB = 2.0
+_OBLIQUE_STUB = 0.7  # if the leads follow no one frame, so that a longer one would cost many nodes
 
 
 class Cut(NamedTuple):
-    """Where lead `number` starts: its plane, and (m, 2) the ends of the mesh's edges in that."""
+    """Where lead `number` starts: its plane, and (m, 2) the vertices of each edge in that."""
 
     number: int
     plane: End
@@ -43,7 +47,7 @@ class Sample:
 
     Attributes:
         whole: the surface's triangles, and `device` those between the cuts.
-        is_lead: whether it is instead the infinite wire that they start, all in one direction.
+        is_lead: whether it is instead the infinite wire of the first cut.
     """
 
     surface: Surface
@@ -73,9 +77,16 @@ class Sample:
         return cls(surface, survey.mesh, device, cuts, geometry.alone)
 
     def lead(self, cut: Cut) -> Sample:
-        """The infinite wire of a cut, beside those of any others that run the same way."""
-        beside = [each for each in self.cuts if length(each[1].normal - cut[1].normal) < PARALLEL]
-        return replace(self, cuts=sorted(beside, key=lambda each: each is not cut), is_lead=True)
+        """The infinite wire of a cut, with all else of the sample that crosses its plane."""
+        return replace(self, cuts=sorted(self.cuts, key=lambda each: each is not cut), is_lead=True)
+
+    def on_lead(self, cut: Cut, points: Array, before: float, within: float) -> Array:
+        """(n,) whether points lie past a cut or so little `before` it, and on that lead's walls."""
+        walls = Nearest(self.device.vertices, cut.edges)
+        is_beyond = cut.plane.heights(points) > -before
+        if is_beyond.any():
+            is_beyond[is_beyond] = walls(cut.plane.projected(points[is_beyond]))[0] < within
+        return is_beyond
 
     @property
     def is_solid(self) -> bool:
@@ -91,11 +102,10 @@ class Sample:
 
     @cached_property
     def corners(self) -> Array:
-        """(n, 3) the vertices of the device, or of a lead's cuts."""
-        used = (
-            np.concatenate([cut.edges for cut in self.cuts]) if self.is_lead else self.device.faces
-        )
-        return np.asarray(self.device.vertices[np.unique(used)])
+        """(n, 3) the vertices of the device, or of a lead's cross-section."""
+        if self.is_lead:
+            return self._section[0]
+        return np.asarray(self.device.vertices[np.unique(self.device.faces)])
 
     @cached_property
     def walls(self) -> list[End]:
@@ -116,24 +126,30 @@ class Sample:
     @cached_property
     def _stub(self) -> float:
         """How far the mesh goes on past each cut."""
-        vertices = self.device.vertices
-        widths = [length(np.ptp(vertices[cut.edges.ravel()], axis=0)) for cut in self.cuts]
-        return float(_STUB * max(widths) + length(np.ptp(self.corners, axis=0)) / 2)
+        size = float(length(np.ptp(self.corners, axis=0)))
+        return size * (_STUB if self.is_rectangular else _OBLIQUE_STUB)
+
+    @cached_property
+    def _section(self) -> tuple[Array, Array]:
+        device = replace(self, is_lead=False)._mesh
+        return _cross_section(device, self.cuts[0].plane, PARALLEL * self.thickness)
 
     @cached_property
     def _mesh(self) -> Mesh:
+        if self.is_lead:
+            points, edges = self._section
+            step = self._stub * self.cuts[0].plane.normal
+            return mesh_of(
+                np.r_[points - step, points + step],
+                strip_between(edges[:, 0], edges[:, 1], len(points)),
+            )
         if not self.cuts:
             return self.device
         vertices = self.device.vertices
-        layers, faces = [vertices], [self.device.faces[: 0 if self.is_lead else None]]
+        layers, faces = [vertices], [self.device.faces]
         for cut in self.cuts:
             tails, heads = cut.edges.T
-            start = len(vertices) * len(layers)
-            if self.is_lead:  # which starts as far behind its cut
-                layers.append(vertices - self._stub * cut.plane.normal)
-                faces.append(start + strip_between(tails, heads, len(vertices)))
-            else:
-                faces.append(strip_between(tails, heads, start))
+            faces.append(strip_between(tails, heads, len(vertices) * len(layers)))
             layers.append(vertices + self._stub * cut.plane.normal)
         used, renumbered = np.unique(np.concatenate(faces), return_inverse=True)
         return mesh_of(np.concatenate(layers)[used], renumbered.reshape(-1, 3))
@@ -142,8 +158,8 @@ class Sample:
     def boundary(self) -> Boundary:
         mesh = self._mesh
         twins = Seams.of(mesh, self.surface.periods).twins
-        is_rim = (twins < 0) & (not self.is_solid)
-        for cut in self.cuts:  # the far end of a stub is no rim
+        is_rim = twins < 0
+        for cut in self.cuts if self.is_lead or self.is_rectangular else ():  # which have no ends
             heights = np.abs(cut.plane.heights(mesh.vertices))[mesh.half_edges]
             is_rim &= ~np.isclose(heights, self._stub).all(axis=1)
         boundary = Boundary.of_mesh(mesh, twins, np.flatnonzero(is_rim), self.thickness)
@@ -177,6 +193,15 @@ class Sample:
         distances, _, closest = self._field.nearest(moved)
         return distances, closest + points - moved
 
+    @cached_property
+    def _without_leads(self) -> Nearest:
+        return Nearest(self.device.vertices, self.device.faces)
+
+    def from_device(self, points: Array) -> Array:
+        """(n,) the distance to the surface between its cuts."""
+        has_leads = self.cuts and not self.is_lead
+        return (self._without_leads if has_leads else self.closest)(points)[0]
+
     def distance(self, points: Array) -> Array:
         """(n,) negative inside. A sheet's is to its tangent continuation, and negative behind."""
         found = self._field.sample(self._within_stubs(points))
@@ -186,6 +211,26 @@ class Sample:
     def overhang(self, points: Array) -> Array:
         """(n,) how far they lie past a sheet's rim. It is negative within."""
         return self._field.sample(self._within_stubs(points)).overhang.clip(-self.thickness)
+
+
+def _cross_section(mesh: Mesh, plane: End, tolerance: float) -> tuple[Array, Array]:
+    """The points (n, 3) and the half-edges (m, 2) at which its part behind a plane would end."""
+    heights = plane.heights(mesh.vertices)
+    is_behind = heights < -tolerance
+    tails, heads = mesh.half_edges.T
+    leaving, entering = is_behind[tails] & ~is_behind[heads], ~is_behind[tails] & is_behind[heads]
+    behind = np.column_stack([tails[leaving], heads[entering]])  # each face has one of each
+    beyond = np.column_stack([heads[leaving], tails[entering]])
+    behind = np.where(heights[beyond] < tolerance, beyond, behind)  # a vertex in the plane
+    _, first, edges = np.unique(edge_keys(behind, beyond), return_index=True, return_inverse=True)
+    behind, beyond = behind.ravel()[first], beyond.ravel()[first]
+    fractions = heights[beyond] / np.where(
+        behind == beyond, np.inf, heights[beyond] - heights[behind]
+    )
+    points = mesh.vertices[beyond] + fractions[:, None] * (
+        mesh.vertices[behind] - mesh.vertices[beyond]
+    )
+    return plane.projected(points), edges[edges[:, 0] != edges[:, 1]]
 
 
 def mesh_of(vertices: Array, faces: Array) -> Mesh:

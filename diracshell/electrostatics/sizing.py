@@ -20,7 +20,7 @@ from voxelize.base.arrays import Array, length
 
 from .boundaries import Bends, Boundary, Faces
 from .frames import best_frame
-from .grid import CURVE, FIELD, PLANE, Demands, Grid
+from .grid import CREASE, CURVE, FIELD, PLANE, Demands, Grid
 from .sample import PARALLEL
 from .space import Space
 
@@ -29,17 +29,21 @@ ACCURACY = 0.005  # by default
 # Sizes at that accuracy, in local lengths. They were measured on the devices of the tests.
 _AT_AN_EDGE = 0.05  # of the sample, where its charge is nearly singular
 _SCREENED = 0.15  # of the screening length, if that is more; but of no more than the local length
+_MAIN_PLANE = 0.25  # of the length of the sample's edges: a plane with less of it is coarser
 _AT_A_PLANE = 0.3
 _AT_A_SLANTED_CREASE = 0.3
 _AT_A_SLANTED_FACE = 0.7
-_AT_A_CHARGE = 0.4  # times its distance from the sample alone
+_AT_A_CHARGE = 0.35  # times its distance from the sample, and within that distance of it
 _SAGITTA, _OUTER_SAGITTA = 0.004, 0.012  # of the chords of the sample, and of other boundaries
-_SMOOTHING = 3.0  # the splines' knots are so much further apart there
 _ACROSS = 4  # the least number of cells across the sample
 _SMALLEST = 0.05
 _WIDEST_TURN = 0.4  # radians, in one cell
 _DOPING_CHANGE = 0.05  # of its range: the largest second difference over a cell
+_BOUNDED = 300.0  # sizes of the sample: an unbounded primitive is seen further out than that
 _THINNEST = 0.02  # of the sample's thickness: no gap counts as thinner
+
+# The splines' knots in cells: sparse to smooth over chords, and dense so as not to ring at a crease.
+_KNOTS = {CURVE: 3.0, CREASE: 0.5}
 
 # By the dimension.
 _REACH = {1: 2.0, 2: 40.0, 3: 8.0}  # the far boundary, in radii of the device
@@ -47,6 +51,7 @@ _FINER = {1: 3.0, 2: 2.5, 3: 1.0}  # since fewer dimensions cost little
 
 _MOST_NODES = 40_000  # at the default accuracy, which then takes up to 1 GB
 _TRIAL, _TRIAL_NODES = 2.0, 20_000  # the scale and the cap of the grid that looks for the metal
+_MOST_PLANES = 24  # along an axis, that are kept however near they lie
 _COARSER = 1.1  # in each step toward that
 _MOST_PIECES = 64  # of a segment, each of which has its own distance from the sample
 
@@ -78,7 +83,7 @@ class Sizing:
         self._own = self._in_device(sample.boundary)
         others = map(self._in_device, space.boundaries[1:])
         self._others = [boundary for boundary in others if len(boundary.faces.points)]
-        self._charges = space.stack.charges[: 0 if sample.is_lead else None, :3]
+        self._charges = space.charges[:, :3]
         self._least = min(sample.thickness, max(self._gap(), _THINNEST * sample.thickness))
 
         for_doping = [self._for_doping(axis, doping) for axis in range(3)]
@@ -95,7 +100,7 @@ class Sizing:
         return np.asarray((points - self._origin) @ self._dual)
 
     def _distances(self, points: Array) -> Array:
-        return self._sample.closest(points)[0] if len(points) else np.zeros(0)
+        return self._sample.from_device(points) if len(points) else np.zeros(0)
 
     def _in_device(self, boundary: Boundary) -> Boundary:
         """Without what a lead or a cell's image replaces, and with its segments in pieces."""
@@ -143,8 +148,14 @@ class Sizing:
             yield self._for_faces(axis, boundary)
             yield self._for_bends(axis, boundary)
         at = self._local(self._charges)[:, axis]
-        sizes = _AT_A_CHARGE * self._distances(self._charges)
-        yield Demands(at, at, sizes.clip(_SMALLEST * self._least), np.full(len(at), FIELD))
+        distances = self._distances(self._charges).clip(_SMALLEST * self._least)
+        around = at - distances, at + distances
+        yield Demands(*around, _AT_A_CHARGE * distances, np.full(len(at), FIELD))
+        for plane in (cut.plane for cut in self._sample.cuts):
+            if abs(plane.normal @ self._frame[axis]) > 1 - PARALLEL**2:
+                at = self._local(plane.centre[None])[:, axis]
+                size = max(np.ptp(self._extents[:, axis]) / _ACROSS, self._least)
+                yield Demands(at, at, np.full(1, size), np.full(1, PLANE))
         # The sample's whole extent takes some cells, even if it has no feature along this axis.
         ends = self._extents[:, axis]
         size = max(np.ptp(ends) / _ACROSS, self._least)
@@ -178,18 +189,23 @@ class Sizing:
         curved = np.minimum(np.sqrt(8 * sagitta * lengths * radii), _WIDEST_TURN * radii)
         slanted = _AT_A_SLANTED_CREASE * self._lengths(distances, boundary)
         sizes = np.where(is_crease, slanted, curved).clip(_SMALLEST * (self._least + distances / 4))
-        sizes = np.where(is_plane, self._at_edges(axis, boundary) * lengths, sizes / sines)
         low, high = np.sort([self._local(ends)[:, axis] for ends in bends[:2]], axis=0)
-        kinds = np.select([is_plane, is_crease], [PLANE, FIELD], CURVE)
+        sizes = np.where(is_plane, _AT_A_PLANE * lengths, sizes / sines)
+        if boundary is self._own:
+            edges = bends.part(is_plane)
+            at_edges = self._at_edges(low[is_plane], length(edges.heads - edges.tails))
+            sizes[is_plane] = at_edges * lengths[is_plane]
+        kinds = np.select([is_plane, is_crease], [PLANE, CREASE], CURVE)
         return Demands(low - bends.widths * sines, high + bends.widths * sines, sizes, kinds)
 
-    def _at_edges(self, axis: int, boundary: Boundary) -> float:
-        """The ends of a long sample hold little of its charge, so they need less grading."""
-        if boundary is not self._own:
-            return _AT_A_PLANE
-        extents = np.ptp(self._extents, axis=0).clip(self._least)
-        size = float(np.clip(_SCREENED * self._screening / self._least, _AT_AN_EDGE, _SCREENED))
-        return min(size * max(1, extents[axis] / np.median(extents)), _AT_A_PLANE)
+    def _at_edges(self, places: Array, spans: Array) -> Array:
+        """For the sample's creases at those coordinates. A plane with few needs less grading."""
+        bends = self._own.bends
+        total = length(bends.heads - bends.tails)[np.isinf(bends.curvatures)].sum()
+        planes = np.unique(np.round(places / self._space.margin), return_inverse=True)[1]
+        fractions = np.bincount(planes, spans)[planes] / total
+        size = np.clip(_SCREENED * self._screening / self._least, _AT_AN_EDGE, _SCREENED)
+        return np.asarray(size * (_MAIN_PLANE / fractions) ** (2 / 3)).clip(size, _AT_A_PLANE)
 
     def _for_doping(self, axis: int, doping: Doping) -> Demands:
         """Where it changes along that axis: the longest step over which it is nearly linear."""
@@ -211,16 +227,26 @@ class Sizing:
         return Demands(at, at, sizes[changes], np.full(len(at), FIELD))
 
     @cached_property
-    def _radius(self) -> float:
-        """From the origin: of the sample, the charges, each mesh, and each other primitive."""
+    def _reach(self) -> float:
+        """The distance of the far boundary. Across a lead or a period, fields fall more slowly."""
+        kept, sample = self._kept, self._sample
+        reach = _REACH[len(kept)] * self._radius(kept)
+        if len(kept) == 3 and (sample.cuts or self._periods.any()):
+            reach = max(reach, _REACH[2] * self._radius(kept[1:]))
+        return reach
+
+    def _radius(self, axes: list[int]) -> float:
+        """From the origin: of the sample and each bounded primitive, and to each other one."""
 
         def distances(points: Array) -> Array:
-            return length(self._local(points)[:, self._kept])
+            return length(self._local(points)[:, axes])
 
         radii = [self._least, distances(np.r_[self._sample.corners, self._charges]).max()]
+        size = length(np.ptp(self._extents, axis=0)) + self._sample.thickness
         for boundary in self._others:
             reach = distances(boundary.faces.points)
-            radii.append(reach.max() if boundary.thickness < np.inf else reach.min())
+            is_bounded = boundary.thickness < np.inf or reach.max() < _BOUNDED * size
+            radii.append(reach.max() if is_bounded else reach.min())
         return float(max(radii))
 
     def _within_electrodes(self) -> Array:
@@ -240,8 +266,8 @@ class Sizing:
                     walls[side, axis] = planes[::order][idle - 1]
         return walls
 
-    def _axes(self, scale: float, stretch: float, smoothing: float = 1.0) -> list[Array]:
-        return [self._planes(axis, scale, stretch, smoothing) for axis in self._kept]
+    def _axes(self, scale: float, stretch: float, *, of_knots: bool = False) -> list[Array]:
+        return [self._planes(axis, scale, stretch, of_knots) for axis in self._kept]
 
     def _stretch(self, scale: float, most: float) -> float:
         """The factor on the sizes at which there are no more nodes than that."""
@@ -253,12 +279,15 @@ class Sizing:
     def grid(self, accuracy: float, coarsening: float = 1.0) -> Grid:
         """The grid for that accuracy, with its cells larger by a factor."""
         kept, frame = self._kept, self._frame
-        scale = math.sqrt(accuracy / ACCURACY) / _FINER[len(kept)]
+        # Coarser than the default, errors grow faster than the square of the size.
+        scale = (accuracy / ACCURACY) ** (1 / 2 if accuracy < ACCURACY else 1 / 3) / _FINER[
+            len(kept)
+        ]
         most = _MOST_NODES * max(1.0, ACCURACY / accuracy) ** 1.5
         excess = math.prod(map(len, self._axes(scale, 1.0))) / most
         stretch = self._stretch(scale, most)
         axes = self._axes(scale * coarsening, stretch)
-        knots = self._axes(scale * coarsening, stretch, _SMOOTHING)
+        knots = self._axes(scale * coarsening, stretch, of_knots=True)
 
         dropped = [axis for axis in range(3) if axis not in kept]
         spans = np.where(self._periods, self._periods, np.ptp(self._extents, axis=0))
@@ -269,18 +298,23 @@ class Sizing:
             self._origin, frame[kept], frame[dropped], axes, knots, is_periodic, extent, excess
         )
 
-    def _planes(self, axis: int, scale: float, stretch: float, smoothing: float) -> Array:
+    def _planes(self, axis: int, scale: float, stretch: float, of_knots: bool) -> Array:
         demands, period = self._demands[axis], self._periods[axis]
         factors = scale * np.where(demands.is_plane, stretch ** (2 / 3), stretch)
-        factors[demands.kinds == CURVE] *= smoothing
+        for kind, factor in _KNOTS.items() if of_knots else ():
+            factors[demands.kinds == kind] *= factor
         demands = demands._replace(sizes=factors * demands.sizes)
         if period:
             demands = demands.repeated(period)
-        half = period / 2 or _REACH[len(self._kept)] * self._radius / math.sqrt(scale)
+        half = period / 2 or self._reach / math.sqrt(scale)
         # If the planes themselves are too many, as on a voxel scan, close ones are merged.
-        margins = self._space.margin + (stretch - 1) * demands.sizes / 10
+        is_crowded = (
+            len(np.unique(np.round(demands.low[demands.is_plane] / self._space.margin)))
+            > _MOST_PLANES
+        )
+        margin = self._space.margin + is_crowded * (stretch - 1) * _SMALLEST * self._least
         return demands.planes(
-            np.clip((-half, half), *self._walls[:, axis]), margins, math.sqrt(scale) * stretch**0.1
+            np.clip((-half, half), *self._walls[:, axis]), margin, math.sqrt(scale) * stretch**0.1
         )
 
 

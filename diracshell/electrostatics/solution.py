@@ -115,6 +115,12 @@ class SetUp:
         """That with the sample as a perfect conductor."""
         return Response.of(self.poisson, None)
 
+    @property
+    def capacitance_errors(self) -> Array:
+        """For a convergence of first order, as at a far electrode's edges."""
+        changes = self.geometric.capacitance - self.coarser.geometric.capacitance
+        return np.asarray(np.abs(changes) / (_COARSER - 1))
+
     def solved(self, potentials: Array, doping: Doping) -> Solution:
         """For the electrodes' potentials. Recent ones are kept, for a sweep of anything else."""
         values = doping(self.space.before_cuts(self.elements.points))

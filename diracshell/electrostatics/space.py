@@ -12,8 +12,7 @@ import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from hashlib import sha256
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -37,6 +36,10 @@ SAMPLE, RIM = "sample", "rim"  # the sample's own primitives
 NUDGE = 1e-4  # of the sample's thickness: beyond a mesh's rounding, and within any layer
 
 _GRAZING = 1e-3  # of the points on a cell's wall: so few may just lie on a slanted interface
+_SMEARED = 0.6  # of a charge's distance from the sample: the radius of its ball
+_SHELLS = 16
+_MOST_HALVINGS = 8  # of that, for a charge near an interface
+_ANYWHERE = np.array([3.1, 4.1, 5.9])  # in sizes of the sample: a point that is no special one
 _OCTANTS = np.array(list(itertools.product((-1.0, 1.0), repeat=3))) * (1, 0.71, 0.43)
 
 
@@ -66,6 +69,7 @@ class Space:
         self.margin = 10 * self.nudge
         self._regions = [each.region for each in stack.dielectrics]
         self._regions += [each.region for each in stack.electrodes]
+        self._boundaries: dict[str, Boundary] = {}
         self._leaves = {_key(leaf): leaf for each in self._regions for leaf in _leaves(each)}
         self.primitives = {key: self._primitive(leaf) for key, leaf in self._leaves.items()}
         if not sample.is_solid:
@@ -181,19 +185,25 @@ class Space:
     def touching(self, electrode: int, other: int | None, place: Array) -> InputError:
         """The error for an electrode that touches another, or else the sample."""
         names = self.stack.names
-        touched = "the sample" if other is None else f"the electrode {names[other]!r}"
+        touched, fix = "the sample", "give it a `clearance`, which it then keeps from the sample"
+        if other is not None:
+            touched, fix = f"the electrode {names[other]!r}", "join the two regions with |"
         return InputError(
             f"The electrode {names[electrode]!r} touches {touched} near {printed(place)}, which "
-            "is a short circuit. Move it, or part them by a dielectric: an electrode with a "
-            "`clearance` keeps that distance from the sample."
+            f"is a short circuit. Move it, or {fix}."
         )
 
-    @cached_property
+    @property
     def boundaries(self) -> list[Boundary]:
         """The sample's, and then that of each of the stack's primitives."""
         return [self.sample.boundary, *map(self._boundary_of, self._leaves)]
 
     def _boundary_of(self, key: str) -> Boundary:
+        if key not in self._boundaries:
+            self._boundaries[key] = self._found(key)
+        return self._boundaries[key]
+
+    def _found(self, key: str) -> Boundary:
         sample, form = self.sample, form_of(self._leaves[key])
         if isinstance(form, Coat):
             return sample.boundary.offset(form.thickness)
@@ -214,17 +224,72 @@ class Space:
         )
 
     @property
-    def fingerprint(self) -> str:
-        """What tells its regions from any others. A function counts by the boundary that it has."""
-        texts = list(map(str, self._regions))
-        if any(map(runs_code, self._regions)):
-            texts += [sha256(each.faces.points.tobytes()).hexdigest() for each in self.boundaries]
-        return " ".join(texts)
+    def meshes(self) -> list[Surface]:
+        """Those among the primitives."""
+        return [form for form in map(form_of, self._leaves.values()) if isinstance(form, Surface)]
+
+    @property
+    def charges(self) -> Array:
+        """(m, 4) the fixed ones. An infinite lead has none."""
+        return self.stack.charges[: 0 if self.sample.is_lead else None]
+
+    def smeared_charges(self) -> tuple[Array, Array]:
+        """Points (m, 3) and their charges: each fixed one, spread over a ball of its own medium.
+
+        By the mean-value property that changes nothing outside the ball, and the elements then
+        have no singularity to resolve.
+        """
+        centres, charges = self.charges[:, None, :3], self.charges[:, 3]
+        if not len(charges):
+            return centres[:, 0], charges
+        radii = _SMEARED * self.sample.closest(centres[:, 0])[0]
+        ball, own = _ball(), self.materials_at(centres[:, 0])[:, None]
+        for _ in range(_MOST_HALVINGS):
+            places = (centres + radii[:, None, None] * ball).reshape(-1, 3)
+            is_mixed = (self.materials_at(places).reshape(len(own), -1) != own).any(axis=1)
+            radii[is_mixed] /= 2
+            if not is_mixed.any():
+                break
+        return places, np.repeat(charges / len(ball), len(ball))
+
+    def values_of_code(self) -> list[Array]:
+        """The boundary of each function, whose text does not say all, and that of each mesh."""
+        functions = [key for key, leaf in self._leaves.items() if runs_code(leaf)]
+        scans = [self._boundary_of(key).faces.points for key in functions]
+        return scans + [mesh.vertices for mesh in self.meshes]
+
+    @property
+    def fingerprint(self) -> list[Any]:
+        """What tells its regions from any others."""
+        return [*map(str, self._regions), *self.values_of_code()]
+
+    def check_found(self, key: str, is_inside: Array) -> None:
+        """Refuse a primitive whose scan saw no boundary, if some simplices contradict that."""
+        if key not in self._leaves or len(self._boundary_of(key).faces.points):
+            return
+        far = self.sample.corners[0] + _ANYWHERE * np.ptp(self.sample.corners, axis=0).max()
+        if (is_inside != (self.primitives[key].level(far[None]) < 0)).any():
+            raise InputError(
+                f"The region {self._leaves[key]} is too thin or too small to be found by sampling. "
+                "Give it as a shape, or as comparisons that are joined by &."
+            )
 
 
 @functools.lru_cache(16)
 def _mesh_of(solid: Surface) -> Mesh:
     return without_flat_vertices(conforming(replace(solid, groups={})))
+
+
+def _ball() -> Array:
+    """Points that fill the unit ball evenly: the corners of icosahedra, each turned its own way.
+
+    Over one of those, every spherical harmonic up to the fifth degree averages to zero.
+    """
+    from trimesh.creation import icosahedron
+
+    turns = np.linalg.qr(np.random.default_rng(0).normal(size=(_SHELLS, 3, 3)))[0]
+    radii = ((np.arange(_SHELLS) + 0.5) / _SHELLS) ** (1 / 3)
+    return np.asarray(radii[:, None, None] * (icosahedron().vertices @ turns)).reshape(-1, 3)
 
 
 def _refuse_group(region: Region) -> NoReturn:

@@ -91,7 +91,21 @@ def electrodes_of(table: Any) -> list[Electrode]:
 
 def voltages_of(table: Any) -> dict[str, float]:
     given = _by_name("voltages", table, '{"back": 10.0}')
+    for name, value in given.items():
+        if isinstance(value, list | tuple | np.ndarray) and np.size(np.array(value, object)) > 1:
+            raise InputError(
+                f"Give {name!r} one voltage. To sweep it, make it a parameter of a Study, or "
+                "make a model for each."
+            )
     return {name: finite(f"voltage of {name!r}", value) for name, value in given.items()}
+
+
+def permittivity_of(value: Any) -> float:
+    if (permittivity := positive("permittivity", value)) < 1:
+        raise InputError(
+            f"Give a relative permittivity, which is at least 1, not {permittivity:g}."
+        )
+    return permittivity
 
 
 def dielectrics_of(tables: Any) -> list[Dielectric]:
@@ -105,7 +119,7 @@ def dielectrics_of(tables: Any) -> list[Dielectric]:
                 'Give each dielectric as {"region": "z < -10", "permittivity": 3.9}, not '
                 f"{shown(table)}."
             )
-        permittivity = positive("permittivity", table["permittivity"])
+        permittivity = permittivity_of(table["permittivity"])
         dielectrics.append(Dielectric(as_region(table["region"]), permittivity))
     return dielectrics
 

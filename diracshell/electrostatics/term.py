@@ -22,10 +22,10 @@ from .sample import Cut, Sample
 from .sizing import ACCURACY, Doping
 from .solution import SetUp, Solution, sample_of
 from .space import Space
-from .stack import Stack, charges_of, dielectrics_of, electrodes_of, voltages_of
+from .stack import Stack, charges_of, dielectrics_of, electrodes_of, permittivity_of, voltages_of
 
 _COARSEST, _FINEST = 0.05, 1e-4  # accuracies
-_AT_THE_CUT = 5e-3  # spacings before it: both methods look there for a term that ends at a cut
+_AT_THE_CUT = 1e-6  # spacings before it: a point that is so near belongs to the lead
 
 # For the conformance kit.
 SAMPLES = {"electrodes": {"back": "z < -30"}, "voltages": {"back": 1.0}, "accuracy": _COARSEST}
@@ -53,7 +53,7 @@ def _doping_at(doping: Any, points: Array) -> Array:
     electrodes=electrodes_of,
     voltages=voltages_of,
     dielectrics=dielectrics_of,
-    permittivity=positive,
+    permittivity=permittivity_of,
     doping=scalar_field,
     charges=charges_of,
     band_edges=_band_edges,
@@ -127,9 +127,10 @@ class GatedDevice:
         accuracy: float,
     ) -> None:
         self._band_edges = band_edges
-        self._accuracy = accuracy
         self._sample = sample_of(geometry)
-        Space(stack, self._sample).check_short_circuit()
+        self._doping = doping
+        self._space = Space(stack, self._sample)
+        self._space.check_short_circuit()
 
         def solved(sample: Sample) -> Solution:
             return SetUp.of(geometry, sample, stack, doping, accuracy).solved(potentials, doping)
@@ -150,21 +151,23 @@ class GatedDevice:
     @cached_property
     def warnings(self) -> list[str]:
         solution = self.solution
-        warnings = checks.unused_regions(solution) + checks.few_subbands(solution)
+        warnings = checks.unused_regions(solution) + checks.repaired_meshes(solution)
+        warnings += checks.few_subbands(solution)
         warnings += checks.bulk_bands(solution, self._band_edges)
-        warnings += checks.capped_grid(solution, self._accuracy)
+        warnings += checks.coarse_grid(solution)
         for cut, in_lead in self._leads:
-            warnings += checks.step_at_cut(solution, cut, in_lead, self._accuracy)
+            warnings += checks.step_at_cut(solution, cut, in_lead)
         return warnings
+
+    def values_of_code(self) -> list[Array]:
+        """All that any functions and files among its options give, for a study to compare."""
+        return [self._doping(self._sample.boundary.faces.points), *self._space.values_of_code()]
 
     def solutions_at(self, points: Array, spacing: float) -> list[tuple[Array, Solution]]:
         """The device's and each lead's, after the indices of the points that it holds for."""
         owners = np.zeros(len(points), int)
-        for k, (cut, solution) in enumerate(self._leads, 1):
-            beyond = np.flatnonzero(cut.plane.heights(points) > -_AT_THE_CUT * spacing)
-            if len(beyond):
-                distances = solution.set_up.space.sample.closest(points[beyond])[0]
-                owners[beyond[distances < spacing]] = k
+        for k, (cut, _) in enumerate(self._leads, 1):
+            owners[self._sample.on_lead(cut, points, _AT_THE_CUT * spacing, spacing)] = k
         solutions = [self.solution, *(solution for _, solution in self._leads)]
         return [(np.flatnonzero(owners == k), each) for k, each in enumerate(solutions)]
 

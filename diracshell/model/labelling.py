@@ -128,7 +128,7 @@ def labelled_result(
         variables.setdefault("trusted", Variable((), np.array(False), draw=False))
     if (prefix := drawn_mesh(variables)) is not None:
         variables |= mark_variables(points, discretisation.marks(), variables, prefix)
-    return Result(variables, plain(record), warnings)
+    return Result(variables, plain(record), list(dict.fromkeys(warnings)))
 
 
 def _variable(name: Any, item: Any, dims_by_size: dict[int, str]) -> Variable | None:

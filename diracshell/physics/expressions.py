@@ -96,12 +96,26 @@ class Expression:
         return _names(self._tree())
 
     def logic(self) -> tuple[Any, list[Expression]] | None:
-        """Its outermost and, or or not, as a function of two or one truths, and the operands."""
+        """Its outermost and, or or not, as a function of two or one truths, and the operands.
+
+        `a < b < c` and `abs(a) < b` count as two comparisons, so that no operand is a thin slab.
+        """
         match self._tree():
             case ast.BoolOp(op=op, values=operands):
                 function = _OPERATORS[type(op)]
             case ast.UnaryOp(op=ast.Not() | ast.Invert(), operand=operand):
                 function, operands = np.logical_not, [operand]
+            case ast.Compare(left=left, ops=[_, _, *_] as ops, comparators=others):
+                links = zip([left, *others], ops, others, strict=False)
+                function, operands = np.logical_and, [ast.Compare(a, [o], [b]) for a, o, b in links]
+            case ast.Compare(
+                left=ast.Call(func=ast.Name(id="abs"), args=[inner]),
+                ops=[ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() as test],
+                comparators=bound,
+            ):
+                function = np.logical_and if isinstance(test, ast.Lt | ast.LtE) else np.logical_or
+                sides = inner, ast.UnaryOp(ast.USub(), inner)
+                operands = [ast.Compare(side, [test], bound) for side in sides]
             case _:
                 return None
         return function, [Expression(ast.unparse(node), self.parameters) for node in operands]

@@ -72,6 +72,14 @@ def terminals_of(values: Any) -> list[Lead | Contact]:
     return terminals
 
 
+def one_lead(value: Any) -> Lead:
+    """Check a lead that is to be solved by itself."""
+    terminal, *others = terminals_of(value)
+    if others or not isinstance(terminal, Lead):
+        raise InputError("Give one lead: a Lead, or the name of an end.")
+    return terminal
+
+
 def _terminal(value: Any) -> Lead | Contact:
     if isinstance(value, Lead):
         return _checked(value)

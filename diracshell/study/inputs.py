@@ -68,11 +68,14 @@ def checksums(model: Model, calls: list[tuple[str, int]], observables: list[Any]
                 test_of(item) for item in places if isinstance(item, Region) and runs_code(item)
             ]
             if isinstance(solved, FemDiscretisation):
-                values = list(map(solved.survey.points.holds, tests))
+                values = list(map(solved.given.points.holds, tests))
             else:
                 values = [covered_fractions(test, model.shell) for test in tests]
+        elif kind == "terms" and solved.physics.terms[place].entry.is_nonlocal:
+            assert solved.physics.geometry
+            values = solved.physics.geometry.solved(solved.physics.terms[place]).values_of_code()
         elif isinstance(solved, FemDiscretisation):
-            values = solved.survey.values_of(place)
+            values = solved.given.values_of(place)
         elif kind == "terms":
             parts = system_of(model).parts[place]
             values = [array for part in parts for array in _values(part, model.shell)]

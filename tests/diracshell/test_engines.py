@@ -46,7 +46,7 @@ def thresholds(wire):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.survey
 @expects("dispersion")
 def test_three_terminals_beside_thresholds(wire, thresholds):
     terminals = [*leads_at(9), ds.Contact("abs(z) < 2 and x > 2")]

@@ -164,7 +164,7 @@ def test_the_peak_at_zero_bias_is_two_despite_disorder_and_a_barrier():
     assert result.record["leads"][1]["terms"][2]["largest"] == pytest.approx(0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.survey
 @expects("dispersion")
 def test_a_superconducting_lead_in_each_engine_and_in_the_builder():
     terms = [*proximitized(0.1, 0.3, 0.1, 0, "z > 0"), ds.term("disorder", strength=0.1, length=2)]

@@ -102,7 +102,7 @@ def test_a_narrow_resonance_counts_in_full():
     assert result["transmission"][0, 1, 0] == pytest.approx(exact, rel=0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.survey
 def test_a_narrow_gap_of_a_lead_counts_in_full():
     """Near half a flux quantum, the one channel closes within 0.02 ħv/R of the Dirac point."""
     model = ds.Model("wire(12, 30)", 2.5, units=BI2SE3, terms=[ds.term("flux_line", flux=0.48)])

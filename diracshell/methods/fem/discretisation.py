@@ -25,7 +25,7 @@ from diracshell.linalg.multifrontal import stacks
 from diracshell.physics.marks import Marked, regions_of
 from diracshell.physics.options import choice
 from diracshell.physics.physics import Physics
-from diracshell.physics.terminals import Contact, Lead, terminals_of
+from diracshell.physics.terminals import Contact, Lead, one_lead
 from diracshell.registry.defaults import DEFAULT_LEVELS
 from diracshell.registry.registry import Registry
 from diracshell.results.variable import Variable
@@ -63,6 +63,9 @@ class FemDiscretisation(Discretisation):
 
     Its points are Gauss nodes, and a state's two orbitals are its spin in the mesh's frame. With
     a pairing, two of time-reversed holes follow.
+
+    Attributes:
+        given: the survey, in which a nonlocal term may be pending. In `survey` it is solved.
     """
 
     name = "fem"
@@ -80,7 +83,7 @@ class FemDiscretisation(Discretisation):
         terminals: Terminals | None = None,
         demand: Demand | None = None,
     ) -> None:
-        self._given = survey
+        self.given = survey
         self._span = span
         self._terminals = terminals
         self.momentum = survey.momentum
@@ -114,18 +117,18 @@ class FemDiscretisation(Discretisation):
         return type(self)(replace(self.survey, problem=replace(self._problem, accuracy=accuracy)))
 
     def refined(self, spacing: float) -> Self:
-        return self.assemble(self.physics, self.surface, spacing, order=self._given.problem.order)
+        return self.assemble(self.physics, self.surface, spacing, order=self.given.problem.order)
 
     def finer(self) -> Self:
-        return type(self)(self._given.finer(), self._span)
+        return type(self)(self.given.finer(), self._span)
 
     def resolving(self, low: float, high: float, region: Any = None) -> Self:
-        survey = self._given if region is None else self._given.with_border(region)
+        survey = self.given if region is None else self.given.with_border(region)
         return type(self)(survey, (low / self._unit, high / self._unit))
 
     def unmeshed(self) -> Self:
-        unmeshed = type(self)(self._given)
-        unmeshed.points = self._given.points
+        unmeshed = type(self)(self.given)
+        unmeshed.points = self.given.points
         return unmeshed
 
     def shares_states_with(self, other: Discretisation) -> bool:
@@ -141,7 +144,7 @@ class FemDiscretisation(Discretisation):
 
     @property
     def survey(self) -> Survey:
-        return self._given.completed
+        return self.given.completed
 
     @property
     def _problem(self) -> Problem:
@@ -149,15 +152,15 @@ class FemDiscretisation(Discretisation):
 
     @property
     def surface(self) -> Surface:
-        return self._given.problem.surface
+        return self.given.problem.surface
 
     @property
     def spacing(self) -> float:
-        return self._given.problem.spacing
+        return self.given.problem.spacing
 
     @property
     def superconducting(self) -> bool:
-        return self._given.fields.is_paired
+        return self.given.fields.is_paired
 
     @property
     def orbitals(self) -> int:
@@ -185,7 +188,7 @@ class FemDiscretisation(Discretisation):
     @property
     def warnings(self) -> list[str]:  # type: ignore[override]
         from_meshing = self._adaptation.warnings if self._span else []
-        return list(dict.fromkeys(self._given.warnings + from_meshing))
+        return list(dict.fromkeys(self.given.warnings + from_meshing))
 
     def potential(self) -> Array:
         order = self.elements.order
@@ -321,18 +324,15 @@ class FemDiscretisation(Discretisation):
         )
 
     def lead(self, lead: Any) -> PeriodicLead:
-        chosen = terminals_of(lead)
-        if len(chosen) > 1 or not isinstance(chosen[0], Lead):
-            raise InputError("Give one lead: a Lead, or the name of an end.")
-        return Terminals.one_lead(self._given, chosen[0])
+        return Terminals.one_lead(self.given, one_lead(lead))
 
     def attach(self, terminals: list[Lead | Contact]) -> Device:
-        attached = Terminals(self._given, terminals)
+        attached = Terminals(self.given, terminals)
         solved = type(self)(attached.survey, self._span, attached)
         return Device(solved, attached, lambda: solved.elements)
 
     def junction(self, regions: list[Any], leads: list[Lead], thermal: float) -> Junction:
-        survey = reduce(Survey.with_border, regions, self._given)
+        survey = reduce(Survey.with_border, regions, self.given)
         reach = np.abs(survey.fields.pairing).max() + np.pi * thermal / self._unit
         terminals = Terminals(survey, [*leads]) if leads else None
         survey = terminals.survey if terminals else survey.completed
@@ -421,14 +421,14 @@ class FemDiscretisation(Discretisation):
 
     def marks(self) -> list[Marked]:
         of_terminals = self._terminals.region.marks if self._terminals else []
-        return regions_of(self._given.points, self.physics.terms) + of_terminals
+        return regions_of(self.given.points, self.physics.terms) + of_terminals
 
     def record(self) -> dict[str, Any]:
         record: dict[str, Any] = {"spacing": self.spacing, "sites": len(self.points)}
-        if self.points is not self._given.points:
+        if self.points is not self.given.points:
             record["elements"], record["order"] = len(self.elements.mesh), self.elements.order
             record["resolved_energies"] = [self._unit * energy for energy in self._demand.span]
-        return record | ({"simplified": changes} if (changes := self._given.simplification) else {})
+        return record | ({"simplified": changes} if (changes := self.given.simplification) else {})
 
     def __repr__(self) -> str:
-        return f"finite elements on {len(self._given.mesh):,} faces"
+        return f"finite elements on {len(self.given.mesh):,} faces"

@@ -138,10 +138,11 @@ class LeadTerms:
         radius = self.radius
         name = self.name.lower()
         readings = (self._read(-NUDGE), self.fields, self._read(2 * NUDGE))
+        # A nonlocal term is solved anew for a lead. All its points share this list with the cut's.
         warnings = list(dict.fromkeys(self._on_cut.warnings if self._physics.geometry else ()))
         for k, (entry, _) in enumerate(self._physics.terms):
             before, at_cut, after = (_values(fields, k) for fields in readings)
-            if before is None or at_cut is None or after is None:
+            if before is None or at_cut is None or after is None or entry.is_nonlocal:
                 continue
             # A pairing matters however small it is, so it is judged against itself.
             notable = min(_NOTABLE, _NOTABLE * radius * before[:, 4].max() or _NOTABLE)

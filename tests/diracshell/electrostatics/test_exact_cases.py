@@ -170,6 +170,19 @@ def test_a_charge_beside_a_grounded_sphere_in_open_space():
 
 
 @pytest.mark.survey
+@pytest.mark.parametrize("height", [3, 10])
+def test_a_donor_over_a_doped_surface_against_linear_screening(height):
+    """Each Fourier component is 1/(2q + C_q), in vacuum on both sides."""
+    donor = gates({}, (), charges=[(0, 0, height, 1e-3)], doping=100)
+    model = model_of(lambda r: r[:, 2], donor, periods=[(60, 0, 0), (0, 60, 0)])
+    found = model.observe("electrostatics", points=(0, 0, 0))["electrostatic_potential"]
+    waves = 2 * np.pi / 60 * np.hypot(*np.mgrid[-80:81, -80:81])
+    quantum = E_OVER_EPSILON * 1e5 / (2 * np.pi * UNITS.energy**2)
+    exact = 1e-3 * E_OVER_EPSILON / 3600 * (np.exp(-waves * height) / (2 * waves + quantum)).sum()
+    assert found[0] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.survey
 def test_a_thin_disk_has_the_capacitance_8_epsilon_r():
     model = model_of(ds.shapes.disk(50), gates({}, (), doping=100))
     result = model.observe("electrostatics", points=(0, 0, 0))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from bad_values import BAD_VALUES
-from gated import ENDS, UNITS, film, gates, model_of
+from gated import ATTOFARADS, ENDS, UNITS, film, gates, model_of
 from marks import expects, warns
 from pages import blocks
 from shapes import ROOT
@@ -75,6 +75,77 @@ def test_a_superlattice_does_not_depend_on_its_cell():
     assert one["potential"][0] < 1.1 * one["potential"][2] < 0
 
 
+@pytest.mark.slow
+@expects("gates_at_cut")
+def test_a_lead_does_not_take_over_the_arm_beside_it():
+    arms = ds.shapes.box((400, 100, 20)) - ds.shapes.box((400, 40, 40)).moved((180, 0, 0))
+    leads = ["left", *(ds.Lead((x, y, 0), (1, 0, 0), 20) for x, y in ((40, 35), (180, -35)))]
+    finger = {"region": "abs(x - 100) < 20 & y < 0 & z > -10", "clearance": 5}
+    gate = gates({"back": "z < -50", "top": finger}, (1, -1), OXIDE, **ROUGH)
+    result = model_of(arms, gate).observe("electrostatics", terminals=leads, points=(100, -35, 10))
+    assert result["carrier_density"][0] < 0
+
+
+def test_another_body_screens_a_lead_as_it_does_the_device():
+    both = ds.shapes.box((40, 60, 20)) | ds.shapes.box((60, 80, 10)).moved((0, 0, -30)).named("b")
+    cut = ds.Lead((0, 0, 0), (1, 0, 0), 11)
+    screened, bare = (
+        model_of(shape, back_gate(4)).observe("electrostatics", lead=cut, points=(0, 0, -10))
+        for shape in (both, WIRE)
+    )
+    assert 0 < screened["carrier_density"] < bare["carrier_density"] / 4
+
+
+def test_stacked_sheets_have_no_surface_between_them():
+    """Both face up, so the signed distance changes its sign between them too."""
+    square = np.array([(0, -50, 0), (40, -50, 0), (40, 50, 0), (0, 50, 0)])
+    faces = np.array([(0, 1, 2), (0, 2, 3)])
+    results = []
+    for upper in (faces, faces[:, ::-1]):
+        sheets = np.r_[square, square + np.array([0, 0, 20])], np.r_[faces, upper + 4]
+        model = model_of(sheets, back_gate(4), open="edge")
+        lead = ds.Lead((20, 0, 0), (1, 0, 0))
+        results.append(model.observe("electrostatics", lead=lead, points=(20, 0, 20)))
+    assert results[0]["potential"] == pytest.approx(results[1]["potential"], rel=0.01)
+    assert results[0]["mean_carrier_density"] == pytest.approx(-results[0]["charge"][1] / 200, 1e-3)
+
+
+@pytest.mark.parametrize(
+    "region",
+    ["-230 < z < -228", "abs(z + 229) < 1", "(z + 229)**2 < 1", lambda x, y, z: abs(z + 229) < 1],
+)
+def test_a_thin_far_electrode_is_found_however_it_is_written(region):
+    result = film(gates({"back": region}, 1)).observe("electrostatics", points=(0, 0, 5))
+    assert result["capacitance"][0, 0] == pytest.approx(ATTOFARADS * 900 / 223, rel=1e-3)
+
+
+def test_a_gate_may_lie_a_wafer_away():
+    result = film(gates({"back": "z < -5e5"}, 100)).observe("electrostatics", points=(0, 0, 5))
+    assert result["capacitance"][0, 0] == pytest.approx(ATTOFARADS * 900 / 5e5, rel=1e-3)
+
+
+@pytest.mark.survey
+@expects("gate_grid")
+def test_the_oblique_arms_of_a_junction_are_like_the_other():
+    top = 20 / np.sqrt(2)
+    junction = ds.shapes.junction([0, 120, 240], radius=20, length=100, sides=4)
+    gate = gates({"back": "z < -70"}, 3, [(f"z < {-top}", 3.9)], permittivity=100)
+    points = [(60 * np.cos(a), 60 * np.sin(a), top) for a in np.radians([0, 120, 240])]
+    terminals = ["end1", "end2", "end3"]
+    found = model_of(junction, gate).observe("electrostatics", terminals=terminals, points=points)
+    assert np.ptp(found["potential"]) < 0.02 * abs(found["potential"][0])
+
+
+def test_a_proximitised_lead_sees_the_gate_as_its_own_potential():
+    gate = gates({"all": {"region": "r >= 0", "clearance": 5}}, 0.05, [("r >= 0", 1e4)], **ROUGH)
+    pairing = ds.term("pairing", value=0.5)
+    gated, by_hand = (
+        model_of(WIRE, term, pairing).observe("bands", lead="left", momenta=[0.1], count=8)["bands"]
+        for term in (gate, ds.term("chemical_potential", value=50))
+    )
+    np.testing.assert_allclose(gated, by_hand, atol=0.1)
+
+
 def test_other_units_of_length_give_the_same_device():
     gate = gates({"back": "z < -0.05"}, 1, [("z < -0.01", 3.9)], **ROUGH)
     microns = ds.Model(
@@ -113,7 +184,8 @@ def test_each_lead_of_a_junction_has_its_own_wire_and_a_near_gate_warns():
     terminals = ["source", "drain", "front1", "back1"]
     with warns("gates_at_cut", lead="Lead 1"):
         device = model.observe("electrostatics", terminals=terminals, points=(-100, 0, 10))
-    wire = model.observe("electrostatics", lead="source", points=(-100, 0, 10))
+    with warns("unused_region"):
+        wire = model.observe("electrostatics", lead="source", points=(-100, 0, 10))
     assert device["potential"] == pytest.approx(wire["potential"], rel=1e-6)
 
 
@@ -180,6 +252,7 @@ def test_maps_and_the_cut_are_stored_and_drawn(tmp_path):
     assert (result["cut_potential"][rows < -50] == pytest.approx(1)) and (rows < -50).any()
     assert set(materials[np.abs(rows) < 9].ravel()) == {0, 3}
     walls = np.abs(result["fine_vertices"][:, 0]) < 19
+    assert np.isnan(result["fine_potential"][~walls]).any()  # on the ends' faces
     assert result["fine_carrier_density"][walls].mean() == pytest.approx(
         result["mean_carrier_density"], rel=0.05
     )
@@ -215,29 +288,35 @@ def test_a_gate_beyond_a_cut_is_reported():
     gate = gates({"back": "z < -50", "far": "x > 50 & z > 30"}, (2, 1), OXIDE, **ROUGH)
     with warns("unused_region", name="electrode 'far'"):
         model_of(WIRE, gate).observe("electrostatics", terminals=ENDS, points=(0, 0, 10))
+    with warns("unused_region", name="electrode 'far'"):
+        model_of(WIRE, gate).observe("electrostatics", lead="left", points=(0, 0, 10))
 
 
 @pytest.mark.survey
 def test_a_shape_that_the_grid_cannot_resolve_warns():
-    junction = ds.shapes.junction([180, 60, -60], radius=10, length=150)
+    junction = ds.shapes.junction([180, 60, -60], radius=10, length=400, sides=4)
     with warns("gate_grid") as fields:
         model = model_of(junction, gates({"back": "z < -40"}, 8))
-        result = model.observe("electrostatics", points=(-75, 0, 10))
+        result = model.observe("electrostatics", points=(-75, 0, 7))
     assert result["carrier_density_error"] > fields["error"] * result["carrier_density"] / 3
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"electrodes": {"back": "z < -5"}}, "'back' touches the sample"),
         ({"electrodes": {"back": "z < -4"}}, "'back' touches the sample"),
-        ({"electrodes": {"back": "z < -20", "b": "z < -30"}, "voltages": {"back": 1, "b": 0}}, "touches the electrode"),
+        (
+            {"electrodes": {"a": "z < -20", "b": "z < -30"}, "voltages": {"a": 1, "b": 0}},
+            "touches the electrode",
+        ),
         ({"electrodes": {"back": "z < -20 & z > 0"}}, "fills no space"),
         ({"electrodes": {"back": "z < -20 & x > 0"}}, "not periodic"),
         ({"electrodes": {"back": "top"}}, "fills space"),
         ({"electrodes": {"back": {"region": "z < -20", "ofset": 1}}}, "offset"),
         ({"voltages": {}}, "'back' has no voltage"),
-        ({"voltages": {"bakc": 1}}, "back"),
+        ({"voltages": {"back": 1, "bakc": 1}}, "bakc"),
+        ({"voltages": {"back": [1, 2]}}, "To sweep it"),
+        ({"permittivity": 3.9 * 8.85e-12}, "relative permittivity"),
         ({"dielectrics": ["z < 0"]}, "Give each dielectric"),
         ({"charges": [(0, 0, 1)]}, "four numbers"),
     ],

@@ -115,7 +115,7 @@ def lead_terms(system: LatticeSystem, lead: LeadSites, terminal: Lead) -> LeadTe
                         slope=slope * unit / lead.shell.spacing,
                     )
                 )
-        if not entry.ends_at_leads and _stops(before, couplings, lead):
+        if not (entry.ends_at_leads or entry.is_nonlocal) and _stops(before, couplings, lead):
             terms.warnings.append(
                 notice(
                     "term_not_in_lead",
