@@ -165,9 +165,12 @@ def scanned(
             points = origins.reshape(-1, 1, 3) + stations(order[2], steps, far)[:, None] * along
             changes = np.diff(inside(points.reshape(-1, 3)).reshape(len(points), -1))
             if changes.any():
-                crossings = _bisected(inside, points[:, :-1][changes], points[:, 1:][changes])
+                before, after = points[:, :-1][changes], points[:, 1:][changes]
+                crossings = _bisected(inside, before, after)
                 beyond = length(crossings @ frame.T - (crossings @ frame.T).clip(low, high))
-                found.append(_around(inside, crossings, axes, _STENCIL * (beyond + thickness)))
+                # Within a step of the line, or the stencil could reach through a thin layer.
+                widths = np.minimum(_STENCIL * (beyond + thickness), length(after - before) / 4)
+                found.append(_around(inside, crossings, axes, widths))
     nothing = np.zeros((0, 3))
     found.append((nothing, nothing, np.zeros((0, 2, 3)), np.zeros((0, 2))))
     points, normals, directions, curvatures = map(np.concatenate, zip(*found, strict=True))

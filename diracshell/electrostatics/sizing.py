@@ -42,7 +42,7 @@ _DOPING_CHANGE = 0.05  # of its range: the largest second difference over a cell
 _BOUNDED = 300.0  # sizes of the sample: an unbounded primitive is seen further out than that
 _THINNEST = 0.02  # of the sample's thickness: no gap counts as thinner
 
-# The splines' knots in cells: sparse to smooth over chords, and dense so as not to ring at a crease.
+# The splines' knots in cells: sparse to smooth over chords, dense so as not to ring at a crease.
 _KNOTS = {CURVE: 3.0, CREASE: 0.5}
 
 # By the dimension.

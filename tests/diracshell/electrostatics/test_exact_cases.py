@@ -238,6 +238,7 @@ def test_the_capacitance_matrix_is_that_of_the_charges():
 
 
 @pytest.mark.survey
+@expects("gates_at_cut")
 def test_finger_gates_against_a_finer_grid():
     points = [(0, 0, 10), (300, 0, 10), (300, 100, 0), (-300, 0, -10), (350, 0, 10), (400, 90, 10)]
     default, finer = (

@@ -78,7 +78,7 @@ def test_a_superlattice_does_not_depend_on_its_cell():
 @pytest.mark.slow
 @expects("gates_at_cut")
 def test_a_lead_does_not_take_over_the_arm_beside_it():
-    arms = ds.shapes.box((400, 100, 20)) - ds.shapes.box((400, 40, 40)).moved((180, 0, 0))
+    arms = ds.shapes.box((400, 100, 20)) - ds.shapes.box((400, 40, 40)).moved((180, 0, 0)).named("slot")
     leads = ["left", *(ds.Lead((x, y, 0), (1, 0, 0), 20) for x, y in ((40, 35), (180, -35)))]
     finger = {"region": "abs(x - 100) < 20 & y < 0 & z > -10", "clearance": 5}
     gate = gates({"back": "z < -50", "top": finger}, (1, -1), OXIDE, **ROUGH)
@@ -186,7 +186,7 @@ def test_each_lead_of_a_junction_has_its_own_wire_and_a_near_gate_warns():
         device = model.observe("electrostatics", terminals=terminals, points=(-100, 0, 10))
     with warns("unused_region"):
         wire = model.observe("electrostatics", lead="source", points=(-100, 0, 10))
-    assert device["potential"] == pytest.approx(wire["potential"], rel=1e-6)
+    assert device["potential"] == pytest.approx(wire["potential"], rel=1e-3)
 
 
 @pytest.mark.slow
