@@ -215,13 +215,17 @@ class Elements:
 def _fitted(space: Space, grid: Grid) -> tuple[Simplices, dict[str, Array]]:
     """The mesh that follows each primitive, and which simplices lie in each."""
     mesh = Simplices.kuhn(grid)
+    sagittas = np.zeros((len(mesh.vertices), len(grid.axes) + 1))
     inside: dict[str, Array] = {}
     for key, primitive in space.primitives.items():
-        levels = space.levels(key, grid.positions(mesh.roots))
+        levels = space.levels(key, grid.positions(mesh.vertices))
+        count = len(mesh.vertices)
         mesh, parents, is_inside = mesh.cut(levels, primitive.level)
         space.check_found(key, is_inside)
+        if len(mesh.vertices) > count and len(grid.axes) > 1:
+            sagittas += mesh.sagittas(is_inside, primitive.level)
         inside = {earlier: sides[parents] for earlier, sides in inside.items()} | {key: is_inside}
-    return mesh, inside
+    return mesh.warped(sagittas), inside
 
 
 def _on_the_sample(space: Space, mesh: Simplices, inside: dict[str, Array]) -> tuple[Array, Array]:
@@ -231,7 +235,7 @@ def _on_the_sample(space: Space, mesh: Simplices, inside: dict[str, Array]) -> t
     if space.sample.is_solid:
         return facets, owners
     # A sheet's signed distance also changes its sign midway between two parts that face one way.
-    distances = space.sample.closest(mesh.grid.positions(mesh.roots))[0]
+    distances = space.sample.closest(mesh.grid.positions(mesh.vertices))[0]
     furthest = np.zeros(mesh.boxes.max() + 1)
     np.maximum.at(furthest, mesh.boxes, distances[mesh.cells].max(axis=1))
     is_real = distances[facets].mean(axis=1) < _ON_A_SHEET * furthest[mesh.boxes[owners]]

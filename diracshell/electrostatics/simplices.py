@@ -4,8 +4,9 @@
    middle of each axis, so that it keeps a device's mirror symmetries.
 2. For each level set, put a vertex at the root on each edge that crosses it, and bisect the
    simplices there. All take their edges in one order, so the mesh stays conforming.
-3. Chords all lie to one side of a curved set. Slide the new vertices along their edges until the
-   facets lie on it in the mean, which removes the leading error of the geometry.
+3. Chords all lie to one side of a curved set. So at last warp the mesh, linearly within each of
+   Kuhn's simplices, until the facets lie on their sets in the mean. That removes the leading error
+   of the geometry, and turns no sliver inside out.
 """
 
 from __future__ import annotations
@@ -26,7 +27,6 @@ from .grid import Grid
 Level = Callable[[Array], Array]
 
 _SNAP = 3e-3  # of an edge: a root that is nearer to one end counts as at it
-_MOST_SLIDE = 0.9  # of the way to the end of its edge
 _SAGITTA = 0.25  # of a box's shortest side: how far from a facet the set is looked for
 _ROOT = 1e-6  # of an edge: the roots' tolerance
 
@@ -37,22 +37,23 @@ class Simplices:
 
     Attributes:
         vertices: (v, d) in the grid's coordinates.
-        roots: (v, d) where each was before it slid. Levels are taken there, so that a later
-            set which coincides with an earlier one cuts nothing.
         classes: (v,) the first vertex that is each one's periodic image, or itself.
         cells: (s, d + 1) the simplices.
         boxes: (s,) the flat index of the box that each lies in.
+        blend: (v, nodes) the sparse matrix that interpolates from the grid's nodes.
     """
 
     grid: Grid
     vertices: Array
-    roots: Array
     classes: Array
     cells: Array
     boxes: Array
+    blend: Any
 
     @classmethod
     def kuhn(cls, grid: Grid) -> Simplices:
+        from scipy.sparse import eye_array
+
         shape = np.array([len(axis) for axis in grid.axes])
         vertices = np.stack(np.meshgrid(*grid.axes, indexing="ij"), axis=-1).reshape(-1, len(shape))
         nodes = np.indices(tuple(shape)).reshape(len(shape), -1).T
@@ -69,10 +70,10 @@ class Simplices:
         return cls(
             grid,
             vertices,
-            vertices,
             np.ravel_multi_index(tuple(images.T), tuple(shape)),
             cells.reshape(-1, len(shape) + 1),
             np.repeat(np.arange(len(lowest)), len(paths)),
+            eye_array(len(vertices), format="csr"),
         )
 
     @cached_property
@@ -87,6 +88,8 @@ class Simplices:
             at_vertices: (v,) the level, which is zero where a vertex lies on the set.
             level: of points in space.
         """
+        from scipy.sparse import vstack
+
         signs = np.sign(at_vertices[self.classes])
         corners = signs[self.cells]
         ends = self.cells[np.ptp(corners, axis=1) == 2][:, self.pairs].reshape(-1, 2)
@@ -99,7 +102,7 @@ class Simplices:
         _, first, images = np.unique(
             edge_keys(*self.classes[ends].T), return_index=True, return_inverse=True
         )
-        fractions = _roots(level, *self.grid.positions(self.roots[ends[first].T]))[images]
+        fractions = _roots(level, *self.grid.positions(self.vertices[ends[first].T]))[images]
         is_on = np.zeros(len(signs), bool)
         is_on[self.classes[np.r_[ends[fractions < _SNAP, 0], ends[fractions > 1 - _SNAP, 1]]]] = (
             True
@@ -107,11 +110,11 @@ class Simplices:
         signs[is_on[self.classes]] = 0
 
         tails, heads = self.vertices[ends.T]
-        weights = np.column_stack([1 - fractions, fractions])
+        inner, outer = self.blend[ends[:, 0]], self.blend[ends[:, 1]]
         mesh = replace(
             self,
             vertices=np.r_[self.vertices, tails + fractions[:, None] * (heads - tails)],
-            roots=np.r_[self.roots, np.einsum("en,end->ed", weights, self.roots[ends])],
+            blend=vstack([self.blend, inner + (outer - inner).multiply(fractions[:, None])], "csr"),
             classes=np.r_[self.classes, len(signs) + first[images]],
         )
         signs = np.r_[signs, np.zeros(len(ends))]
@@ -120,16 +123,12 @@ class Simplices:
 
         sides = signs[cells].sum(axis=1)
         if (on_the_set := np.flatnonzero(sides == 0)).size:
-            centres = mesh.roots[cells[on_the_set]].mean(axis=1)
+            centres = mesh.vertices[cells[on_the_set]].mean(axis=1)
             sides[on_the_set] = level(self.grid.positions(centres))
-        if len(ends) and len(self.grid.axes) > 1:
-            slides = mesh._slides(sides < 0, level, heads - tails)[first[images]]
-            slides = slides.clip(-_MOST_SLIDE * fractions, _MOST_SLIDE * (1 - fractions))
-            mesh.vertices[len(self.vertices) :] += slides[:, None] * (heads - tails)
         return mesh, parents, sides < 0
 
-    def _slides(self, is_inside: Array, level: Level, edges: Array) -> Array:
-        """For the last vertices, as fractions of the outward edges (m, d) that they lie on."""
+    def sagittas(self, is_inside: Array, level: Level) -> Array:
+        """(nodes, d + 1) the integrals near each, over a set's facets, of the way to it and of 1."""
         grid = self.grid
         facets, owners = self.facets_between(is_inside, ~is_inside)
         size = facets.shape[1]
@@ -145,14 +144,19 @@ class Simplices:
         roots = _roots(level, grid.positions(centres - across), grid.positions(centres + across))
         # The mean of a quadratic that vanishes at the corners, from its value in the middle.
         sagittas = size / (size + 1) * reach * (2 * roots - 1)
+        ways = sagittas[:, None] * normals @ np.linalg.inv(grid.metric)
+        sums = np.zeros((len(self.vertices), size + 1))
+        np.add.at(sums, facets, np.column_stack([ways, length(normals)])[:, None])
+        return np.asarray(self.blend.T @ sums)
 
-        def summed(values: Array) -> Array:
-            sums = np.zeros((len(self.vertices), *values.shape[1:]))
-            np.add.at(sums, self.classes[facets], values[:, None])
-            return sums[-len(edges) :]
-
-        rates = dot(summed(normals), edges @ grid.metric)
-        return np.asarray(summed(length(normals) * sagittas) / np.where(rates > 0, rates, np.inf))
+    def warped(self, sagittas: Array) -> Simplices:
+        """By the sum of those of its sets. The far boundary stays where it is."""
+        nodes, classes = self.vertices[: len(sagittas)], self.classes[: len(sagittas)]
+        sums = np.zeros(sagittas.shape)
+        np.add.at(sums, classes, sagittas)
+        ways = (sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf))[classes]
+        ways[(nodes[:, None] == self.grid.ends).any(axis=1) & ~self.grid.is_periodic] = 0
+        return replace(self, vertices=self.vertices + self.blend @ ways)
 
     def _bisected(self, signs: Array, keys: Array, ranks: Array) -> tuple[Array, Array]:
         """The cells and their parents. The new vertices follow the old, in the order of `keys`."""

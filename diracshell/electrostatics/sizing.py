@@ -34,7 +34,7 @@ _AT_A_PLANE = 0.3
 _AT_A_SLANTED_CREASE = 0.3
 _AT_A_SLANTED_FACE = 0.7
 _AT_A_CHARGE = 0.35  # times its distance from the sample, and within that distance of it
-_SAGITTA, _OUTER_SAGITTA = 0.004, 0.012  # of the chords of the sample, and of other boundaries
+_SAGITTA, _OUTER_SAGITTA = 0.0025, 0.012  # of the chords of the sample, and of other boundaries
 _ACROSS = 4  # the least number of cells across the sample
 _SMALLEST = 0.05
 _WIDEST_TURN = 0.4  # radians, in one cell
@@ -184,6 +184,7 @@ class Sizing:
         is_crease = np.isinf(bends.curvatures)
         is_plane = is_crease & (np.abs(bends.directions @ self._dual[:, axis]) < PARALLEL)
 
+        spans = length(bends.heads - bends.tails)
         radii = 1 / bends.curvatures
         sagitta = _SAGITTA if boundary is self._own else _OUTER_SAGITTA
         curved = np.minimum(np.sqrt(8 * sagitta * lengths * radii), _WIDEST_TURN * radii)
@@ -192,10 +193,12 @@ class Sizing:
         low, high = np.sort([self._local(ends)[:, axis] for ends in bends[:2]], axis=0)
         sizes = np.where(is_plane, _AT_A_PLANE * lengths, sizes / sines)
         if boundary is self._own:
-            edges = bends.part(is_plane)
-            at_edges = self._at_edges(low[is_plane], length(edges.heads - edges.tails))
-            sizes[is_plane] = at_edges * lengths[is_plane]
-        kinds = np.select([is_plane, is_crease], [PLANE, CREASE], CURVE)
+            sizes[is_plane] = self._at_edges(low[is_plane], spans[is_plane]) * lengths[is_plane]
+        # The knots suit whichever has more of the area: on a round wire, not its ends' creases.
+        oblique = spans[is_crease & ~is_plane].sum()
+        is_creased = oblique * self._sample.thickness > spans @ bends.widths
+        of_creases = (CREASE if is_creased else CURVE) if boundary is self._own else FIELD
+        kinds = np.select([is_plane, is_crease], [PLANE, of_creases], CURVE)
         return Demands(low - bends.widths * sines, high + bends.widths * sines, sizes, kinds)
 
     def _at_edges(self, places: Array, spans: Array) -> Array:

@@ -78,7 +78,9 @@ def test_a_superlattice_does_not_depend_on_its_cell():
 @pytest.mark.slow
 @expects("gates_at_cut")
 def test_a_lead_does_not_take_over_the_arm_beside_it():
-    arms = ds.shapes.box((400, 100, 20)) - ds.shapes.box((400, 40, 40)).moved((180, 0, 0)).named("slot")
+    arms = ds.shapes.box((400, 100, 20)) - ds.shapes.box((400, 40, 40)).moved((180, 0, 0)).named(
+        "slot"
+    )
     leads = ["left", *(ds.Lead((x, y, 0), (1, 0, 0), 20) for x, y in ((40, 35), (180, -35)))]
     finger = {"region": "abs(x - 100) < 20 & y < 0 & z > -10", "clearance": 5}
     gate = gates({"back": "z < -50", "top": finger}, (1, -1), OXIDE, **ROUGH)
