@@ -128,7 +128,7 @@ class Simplices:
         return mesh, parents, sides < 0
 
     def sagittas(self, is_inside: Array, level: Level) -> Array:
-        """(nodes, d + 1) the integrals near each, over a set's facets, of the way to it and of 1."""
+        """(nodes, d + 1) near each, the integrals over a set's facets of the sagitta and of 1."""
         grid = self.grid
         facets, owners = self.facets_between(is_inside, ~is_inside)
         size = facets.shape[1]

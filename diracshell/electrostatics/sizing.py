@@ -43,7 +43,7 @@ _BOUNDED = 300.0  # sizes of the sample: an unbounded primitive is seen further 
 _THINNEST = 0.02  # of the sample's thickness: no gap counts as thinner
 
 # The splines' knots in cells: sparse to smooth over chords, dense so as not to ring at a crease.
-_KNOTS = {CURVE: 3.0, CREASE: 0.5}
+_KNOTS = {CURVE: 4.0, CREASE: 0.5}
 
 # By the dimension.
 _REACH = {1: 2.0, 2: 40.0, 3: 8.0}  # the far boundary, in radii of the device

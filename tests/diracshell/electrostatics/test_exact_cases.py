@@ -32,7 +32,7 @@ RING = 20 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES])
 def assert_density(result, exact, within, *, reference=0.0):
     """It is within that fraction, and within its estimate but for the reference's own error."""
     errors = np.abs(result["carrier_density"] - exact)
-    print(f"error {(errors / np.abs(exact)).max():.3%}")
+    print(f"error {(errors / np.abs(exact)).max():.3%}")  # for the manual's table: pytest -rP
     assert (errors <= within * np.abs(exact)).all()
     assert (errors <= result["carrier_density_error"] + reference * np.abs(exact)).all()
     if "charge" in result:
@@ -82,9 +82,10 @@ def test_the_two_faces_of_a_film_screen_each_other():
     assert result["capacitance"][0, 1] == pytest.approx(0, abs=1e-6)
 
 
-def coaxial(volts, length):
+def coaxial(volts, length, **options):
     layers = [("hypot(x, y) < 40", 3.9), (ds.regions.coat(8), 9)]
-    model = model_of(ds.shapes.wire(20, length), gates({"all": "hypot(x, y) > 40"}, volts, layers))
+    gate = gates({"all": "hypot(x, y) > 40"}, volts, layers, **options)
+    model = model_of(ds.shapes.wire(20, length), gate)
     return model, capacitor(volts, 20 * (np.log(28 / 20) / 9 + np.log(40 / 28) / 3.9))
 
 
@@ -104,7 +105,8 @@ def test_coaxial_cylinders_as_a_lead(volts):
 @expects("few_subbands")
 @pytest.mark.parametrize("volts", VOLTS)
 def test_coaxial_cylinders_of_finite_length(volts):
-    model, exact = coaxial(volts, 400)
+    """At ±100 V the default grid misses by a little, as the manual says: its cells are long."""
+    model, exact = coaxial(volts, 400, **({"accuracy": 0.003} if abs(volts) == 100 else {}))
     assert_density(model.observe("electrostatics", points=RING), exact, 0.005, reference=1e-3)
 
 
