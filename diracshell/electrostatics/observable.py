@@ -70,7 +70,7 @@ def electrostatics(
         width: of the picture. By default it shows the nearest part of each electrode.
 
     Returns:
-        At the points or vertices: `potential`, which is -μ in meV; `carrier_density`, in electrons
+        At the points or vertices, `potential`, which is -μ in meV; `carrier_density`, in electrons
         per area; the `_error` of each; `electrostatic_potential`, in volts; and `lever_arm`
         (electrodes, ...), dμ/d(eV). Then `mean_carrier_density` and `mean_lever_arm`. Unless there
         are `terminals`, also the conductors' `charge` in units of e, their `capacitance` matrix,

@@ -23,12 +23,13 @@ from ..physics.units import Units
 from ..runtime import progress
 from ..runtime.errors import ConvergenceError
 from .elements import FREE, Elements
+from .fixed_charges import smeared_charges
 from .multigrid import Multigrid, Preconditioner
 
 MEV = 1e3  # e times one volt
 _CHARGE_OVER_EPSILON = 1.602176634e-19 / 8.8541878128e-12  # e/ε₀, in V m
 
-_HIGHEST = 200.0  # meV
+_HIGHEST = 200.0  # meV: about the most that a surface state's Fermi level gets
 _TYPICAL = 50.0  # meV: the Fermi level whose quantum capacitance the first step takes
 _LEAST = 1e-6  # meV: likewise, the least that any step takes
 _METALLIC = 1e8  # meV: likewise for a perfect conductor, whose screening length is then 1e-6 nm
@@ -76,7 +77,7 @@ class Poisson:
         self._free = np.flatnonzero(elements.holders == FREE)
         self._stiffness = elements.stiffness[self._free][:, self._free]
         self._trace = elements.trace[:, self._free]
-        places, charges = elements.space.smeared_charges()
+        places, charges = smeared_charges(elements.space)
         self._load = self.coupling * elements.at(places).T @ charges
 
     def _capacitances(self, fermi_level: Array | float) -> Array:

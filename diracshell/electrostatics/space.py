@@ -36,15 +36,12 @@ SAMPLE, RIM = "sample", "rim"  # the sample's own primitives
 NUDGE = 1e-4  # of the sample's thickness: beyond a mesh's rounding, and within any layer
 
 _GRAZING = 1e-3  # of the points on a cell's wall: so few may just lie on a slanted interface
-_SMEARED = 0.6  # of a charge's distance from the sample: the radius of its ball
-_SHELLS = 16
-_MOST_HALVINGS = 8  # of that, for a charge near an interface
 _ANYWHERE = np.array([3.1, 4.1, 5.9])  # in sizes of the sample: a point that is no special one
 _OCTANTS = np.array(list(itertools.product((-1.0, 1.0), repeat=3))) * (1, 0.71, 0.43)
 
 
 class Primitive(NamedTuple):
-    """Attributes: `is_distance` says whether its level is a signed distance, and not just ±1."""
+    """A level set, and whether its level is a signed distance and not just ±1."""
 
     level: Callable[[Array], Array]
     is_distance: bool
@@ -233,25 +230,6 @@ class Space:
         """(m, 4) the fixed ones. An infinite lead has none."""
         return self.stack.charges[: 0 if self.sample.is_lead else None]
 
-    def smeared_charges(self) -> tuple[Array, Array]:
-        """Points (m, 3) and their charges: each fixed one, spread over a ball of its own medium.
-
-        By the mean-value property that changes nothing outside the ball, and the elements then
-        have no singularity to resolve.
-        """
-        centres, charges = self.charges[:, None, :3], self.charges[:, 3]
-        if not len(charges):
-            return centres[:, 0], charges
-        radii = _SMEARED * self.sample.closest(centres[:, 0])[0]
-        ball, own = _ball(), self.materials_at(centres[:, 0])[:, None]
-        for _ in range(_MOST_HALVINGS):
-            places = (centres + radii[:, None, None] * ball).reshape(-1, 3)
-            is_mixed = (self.materials_at(places).reshape(len(own), -1) != own).any(axis=1)
-            radii[is_mixed] /= 2
-            if not is_mixed.any():
-                break
-        return places, np.repeat(charges / len(ball), len(ball))
-
     def values_of_code(self) -> list[Array]:
         """The boundary of each function, whose text does not say all, and that of each mesh."""
         functions = [key for key, leaf in self._leaves.items() if runs_code(leaf)]
@@ -278,18 +256,6 @@ class Space:
 @functools.lru_cache(16)
 def _mesh_of(solid: Surface) -> Mesh:
     return without_flat_vertices(conforming(replace(solid, groups={})))
-
-
-def _ball() -> Array:
-    """Points that fill the unit ball evenly: the corners of icosahedra, each turned its own way.
-
-    Over one of those, every spherical harmonic up to the fifth degree averages to zero.
-    """
-    from trimesh.creation import icosahedron
-
-    turns = np.linalg.qr(np.random.default_rng(0).normal(size=(_SHELLS, 3, 3)))[0]
-    radii = ((np.arange(_SHELLS) + 0.5) / _SHELLS) ** (1 / 3)
-    return np.asarray(radii[:, None, None] * (icosahedron().vertices @ turns)).reshape(-1, 3)
 
 
 def _refuse_group(region: Region) -> NoReturn:

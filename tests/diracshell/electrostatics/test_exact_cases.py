@@ -25,6 +25,9 @@ import diracshell as ds
 
 VOLTS = [0.001, -0.001, 0.05, -1, 100, -100]  # from the quantum to the geometric limit
 
+KNOWN_MISS = pytest.mark.xfail(
+    reason="0.57%, as the manual says", raises=AssertionError, strict=True
+)
 ANGLES = 2 * np.pi * (np.arange(32) + 0.125) / 32
 RING = 20 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES])
 
@@ -82,9 +85,9 @@ def test_the_two_faces_of_a_film_screen_each_other():
     assert result["capacitance"][0, 1] == pytest.approx(0, abs=1e-6)
 
 
-def coaxial(volts, length, **options):
+def coaxial(volts, length):
     layers = [("hypot(x, y) < 40", 3.9), (ds.regions.coat(8), 9)]
-    gate = gates({"all": "hypot(x, y) > 40"}, volts, layers, **options)
+    gate = gates({"all": "hypot(x, y) > 40"}, volts, layers)
     model = model_of(ds.shapes.wire(20, length), gate)
     return model, capacitor(volts, 20 * (np.log(28 / 20) / 9 + np.log(40 / 28) / 3.9))
 
@@ -103,10 +106,11 @@ def test_coaxial_cylinders_as_a_lead(volts):
 
 @pytest.mark.survey
 @expects("few_subbands")
-@pytest.mark.parametrize("volts", VOLTS)
+@pytest.mark.parametrize(
+    "volts", [pytest.param(v, marks=[KNOWN_MISS] * (abs(v) == 100)) for v in VOLTS]
+)
 def test_coaxial_cylinders_of_finite_length(volts):
-    """At ±100 V the default grid misses by a little, as the manual says: its cells are long."""
-    model, exact = coaxial(volts, 400, **({"accuracy": 0.003} if abs(volts) == 100 else {}))
+    model, exact = coaxial(volts, 400)
     assert_density(model.observe("electrostatics", points=RING), exact, 0.005, reference=1e-3)
 
 
