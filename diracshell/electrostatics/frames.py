@@ -19,9 +19,9 @@ _OF_A_LEAD = 100.0
 def _votes(sample: Sample, boundaries: list[Boundary]) -> tuple[Array, Array]:
     """Directions (n, 3), and their weights. The sample's boundary comes first."""
     bends = boundaries[0].bends
-    turns = np.where(bends.widths > 0, bends.curvatures, 1) * np.where(
-        bends.widths, bends.widths, 1
-    )
+    is_curved = bends.widths > 0
+    turns = np.ones(len(is_curved))  # in radians, of which a crease counts as one
+    turns[is_curved] = bends.curvatures[is_curved] * bends.widths[is_curved]
     along = length(bends.heads - bends.tails) * turns * sample.thickness / sample.surface.area
     directions = [np.eye(3), bends.directions, *(each.faces.normals for each in boundaries)]
     weights = [np.full(3, _OF_XYZ), along, boundaries[0].faces.weights]

@@ -104,9 +104,8 @@ class Simplices:
         )
         fractions = _roots(level, *self.grid.positions(self.vertices[ends[first].T]))[images]
         is_on = np.zeros(len(signs), bool)
-        is_on[self.classes[np.r_[ends[fractions < _SNAP, 0], ends[fractions > 1 - _SNAP, 1]]]] = (
-            True
-        )
+        snapped = np.r_[ends[fractions < _SNAP, 0], ends[fractions > 1 - _SNAP, 1]]
+        is_on[self.classes[snapped]] = True
         signs[is_on[self.classes]] = 0
 
         tails, heads = self.vertices[ends.T]

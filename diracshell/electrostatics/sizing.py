@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from voxelize.base.arrays import Array, length
+from voxelize.base.arrays import Array, length, ranks_in_runs
 
 from .boundaries import Bends, Boundary, Faces
 from .frames import best_frame
@@ -151,14 +151,13 @@ class Sizing:
         distances = self._distances(self._charges).clip(_SMALLEST * self._least)
         around = at - distances, at + distances
         yield Demands(*around, _AT_A_CHARGE * distances, np.full(len(at), FIELD))
+        ends = self._extents[:, axis]
+        size = max(np.ptp(ends) / _ACROSS, self._least)
         for plane in (cut.plane for cut in self._sample.cuts):
             if abs(plane.normal @ self._frame[axis]) > 1 - PARALLEL**2:
                 at = self._local(plane.centre[None])[:, axis]
-                size = max(np.ptp(self._extents[:, axis]) / _ACROSS, self._least)
                 yield Demands(at, at, np.full(1, size), np.full(1, PLANE))
         # The sample's whole extent takes some cells, even if it has no feature along this axis.
-        ends = self._extents[:, axis]
-        size = max(np.ptp(ends) / _ACROSS, self._least)
         yield Demands(ends[:1], ends[1:], np.full(1, size), np.full(1, FIELD))
 
     def _for_faces(self, axis: int, boundary: Boundary) -> Demands:
@@ -324,7 +323,7 @@ class Sizing:
 def _in_pieces(bends: Bends, longest: float) -> Bends:
     counts = np.ceil(length(bends.heads - bends.tails) / longest).clip(1, _MOST_PIECES).astype(int)
     pieces = bends.part(np.repeat(np.arange(len(counts)), counts))
-    ranks = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    ranks = ranks_in_runs(counts)
     steps = (pieces.heads - pieces.tails) / np.repeat(counts, counts)[:, None]
     tails = pieces.tails + ranks[:, None] * steps
     return pieces._replace(tails=tails, heads=tails + steps)

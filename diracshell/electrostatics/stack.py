@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from voxelize.base.errors import InputError, finite, positive, shown, unknown
 
 from ..physics.regions import Region, as_region, coat
 from ..registry.registry import as_list
+from ..study.plan import check_keys
 
 
 class Electrode(NamedTuple):
@@ -67,19 +68,13 @@ def _by_name(option: str, table: Any, example: str) -> Mapping[str, Any]:
     return table
 
 
-def _check_keys(what: str, table: Mapping[str, Any], known: Sequence[str]) -> None:
-    for key in table:
-        if key not in known:
-            raise unknown(f"key of {what}:", key, known)
-
-
 def electrodes_of(table: Any) -> list[Electrode]:
     electrodes = []
     keys = "region", "clearance", "offset"
     for name, value in _by_name("electrodes", table, '{"back": "z < -110"}').items():
         is_table = isinstance(value, Mapping) and not set(value).isdisjoint(keys)
         options = value if is_table else {"region": value}
-        _check_keys(f"the electrode {name!r}", options, keys)
+        check_keys(f"electrode {name!r}", options, keys)
         if "region" not in options:
             raise InputError(f"The electrode {name!r} has no region. Give it one.")
         region = as_region(options["region"])
@@ -113,7 +108,7 @@ def dielectrics_of(tables: Any) -> list[Dielectric]:
     keys = "region", "permittivity"
     for table in as_list(tables):
         if isinstance(table, Mapping):
-            _check_keys("a dielectric", table, keys)
+            check_keys("dielectric", table, keys)
         if not isinstance(table, Mapping) or len(table) < len(keys):
             raise InputError(
                 'Give each dielectric as {"region": "z < -10", "permittivity": 3.9}, not '

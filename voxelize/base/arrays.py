@@ -69,3 +69,8 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     inverse = np.empty(len(rows), np.int64)
     inverse[order] = rank[np.cumsum(is_new) - 1]
     return np.sort(first), inverse
+
+
+def ranks_in_runs(counts: Array) -> Array:
+    """0, 1, 2, … within each of some runs of those lengths, as `np.repeat` makes them."""
+    return np.asarray(np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts))

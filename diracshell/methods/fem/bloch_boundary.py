@@ -16,7 +16,7 @@ import numpy as np
 from diracshell.physics.physics import Physics
 from gapping.parts import Peierls
 from gapping.translations import Samples, Translations, mean_phase
-from voxelize.base.arrays import Array
+from voxelize.base.arrays import Array, ranks_in_runs
 
 from ..periodicity import check_field, check_flux, not_periodic
 from .fields import Fields, MeshPoints, wrapped
@@ -123,7 +123,7 @@ def _at_seams(mesh: Mesh, points: MeshPoints) -> tuple[MeshPoints, Array]:
     shifts = Seams.of(mesh, points.surface.periods).shifts
     halves = np.flatnonzero(shifts.any(axis=1))
     counts = np.ceil(mesh.lengths.ravel()[halves] / points.spacing).astype(int)
-    ranks = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    ranks = ranks_in_runs(counts)
     fractions = (ranks + 0.4859) / np.repeat(counts, counts)  # a border often lies at the middle
     halves = np.repeat(halves, counts)
     places = (

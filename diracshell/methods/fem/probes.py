@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from voxelize.base.arrays import Array, dot
+from voxelize.base.arrays import Array, dot, ranks_in_runs
 from voxelize.distance.queries import Nearest
 
 from .mesh import FLAT, Mesh
@@ -39,7 +39,7 @@ class Probes:
         """Probes half a spacing apart, at least one in each triangle, and the triangle of each."""
         counts = np.ceil(_PER_CELL * mesh.areas / spacing**2).astype(int).clip(1)
         triangles = np.repeat(np.arange(len(mesh)), counts)
-        ranks = np.arange(len(triangles)) - (np.cumsum(counts) - counts)[triangles]
+        ranks = ranks_in_runs(counts)
         square = (1 / 3 + ranks[:, None] / _PLASTIC ** np.array([1, 2])) % 1
         square = np.where(square.sum(axis=1, keepdims=True) > 1, 1 - square, square)
         barycentric = np.column_stack([square, 1 - square.sum(axis=1)])
